@@ -1,0 +1,3 @@
+from knolls.cli.main import main
+
+main()

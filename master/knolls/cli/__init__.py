@@ -1,0 +1,1 @@
+"""The `knolls` command: a module for each subcommand."""

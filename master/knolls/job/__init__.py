@@ -1,0 +1,1 @@
+"""Jobs: a model, its parameters and its data, as read from a file."""

@@ -1,0 +1,1 @@
+"""Versioned messages between a master and its workers, and their msgpack codec."""

@@ -1,0 +1,1 @@
+"""Least-squares mathematics, with no I/O, clock or processes."""
