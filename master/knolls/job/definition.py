@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from knolls_models.model import Columns, ModelSpec
+from knolls_models.model import Columns, ModelSpec, Part
 from knolls_solver.problem import Constraint, Problem, Settings
 
 
@@ -25,3 +25,28 @@ class Job:
     """Constraints that start switched off."""
     settings: Settings = field(default_factory=Settings)
     max_time: float | None = None
+    inputs: Sequence[Path] = ()
+    """The files that the job was read from, which no output may replace."""
+    x: str | None = None
+    """The column that plots run along."""
+
+
+@dataclass(frozen=True)
+class ModelInputs:
+    """What the rest of a job file tells the builder of its model."""
+
+    names: Sequence[str]
+    """The parameters, in the order of a point."""
+    columns: Columns
+    """The selected rows of every column but the measured ones."""
+    measured: Columns
+    """The observed column and the sigma column."""
+    parts: Sequence[Part]
+    """The rows of each task, by `split`."""
+    timeout: float | None
+    source: Path
+    """The data file."""
+    lines: Sequence[int]
+    """Each row's line in the data file."""
+    names_column: Sequence[str] | None = None
+    """The cells of the `name` column as they were written, if there is one."""
