@@ -13,6 +13,10 @@ Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
 
+class ProblemError(ValueError):
+    """The problem makes no sense as it is posed."""
+
+
 class ModelError(ValueError):
     """The model cannot be evaluated at the start, so there is nothing to fit from."""
 
