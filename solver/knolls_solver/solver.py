@@ -88,12 +88,15 @@ class Solver:
                 return "Stopped: the derivatives could not be calculated."
             reduced = reduce(design, here.residuals)
             self._jacobian, self._blur = jacobian, None if analytic else 1e-9 * reduced.norms
-            linear = Linearisation(reduced, size[free], objective.constraints)
             below, above = (objective.lower - x)[free], (objective.upper - x)[free]
+            pull = reduced.rotated @ reduced.factor
+            held = ((below == 0) & (pull < 0)) | ((above == 0) & (pull > 0))
+            held &= ~objective.constraints.any(axis=0)
+            linear = Linearisation(reduced, size[free], objective.constraints, held)
             while True:
                 damping = linear.damping_for(radius)
                 step = within(linear, damping, linear.step(damping), below, above)
-                gain, length = linear.gain(step), float(np.linalg.norm(step / linear.scale))
+                gain, length = linear.gain(step), float(np.linalg.norm(linear.components(damping)))
                 if gain <= 1e-14 * here.chi2 or length < 1e-13:
                     return "Converged: no step lowers chi2."
                 trial = x.copy()
