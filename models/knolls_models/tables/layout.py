@@ -1,0 +1,157 @@
+"""Where a table's data begin and end, among titles, details of the export, and notes."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from knolls_models.errors import InputError, InputWarning
+from knolls_models.tables.cells import BLANKS, SEPARATORS, split
+from knolls_models.tables.header import Header, Heading, find_heading
+from knolls_models.tables.numbers import is_number, is_word
+from knolls_models.tables.shape import Shape
+from knolls_models.text import Source
+
+_DETAILS_REACH = 200
+_SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|summe|mean|average|avg)\s*:?")
+
+
+@dataclass(frozen=True)
+class Layout:
+    shape: Shape
+    heading: Heading
+    first: int
+    end: int
+    """The data are `lines[first:end]`."""
+
+    @property
+    def width(self) -> int:
+        return max(self.shape.width, len(self.heading.header.names) if self.heading.header else 0)
+
+
+def find_layout(lines: Sequence[str], source: Source, separator: str, header: bool | None) -> Layout:
+    """`header` says whether the table has one; None leaves that to be seen."""
+    shape = Shape.of(lines, separator)
+    first = next((k for k, line in enumerate(lines) if (c := shape.cells(line)) and shape.is_sound(c)), None)
+    if first is None:
+        first = next((k for k, line in enumerate(lines) if shape.is_damaged(shape.cells(line))), None)
+    if first is None:
+        raise InputError.at(source, None, "there are no rows of data. Check that the file was saved whole.")
+    first = _after_details(lines, first, shape)
+    if header is False:
+        first, heading = _top_of_damage(lines, first, shape), Heading()
+    else:
+        first, heading = _heading(lines, first, shape, source)
+    if heading.header is None and (header or (header is None and not shape.numeric)):
+        first, heading = first + 1, Heading(Header(first, shape.cells(lines[first])))
+    if heading.header is None and header is None:
+        _doubt_line_above(lines, first, shape, source)
+    return Layout(shape, heading, first, _end(lines, first, shape))
+
+
+def warn(source: Source, line: int, text: str) -> None:
+    warnings.warn(str(InputError.at(source, line, text)), InputWarning, stacklevel=2)
+
+
+def _after_details(lines: Sequence[str], first: int, shape: Shape) -> int:
+    """Pass over rows such as "Temperature,300", if a header and the real rows follow them."""
+    rows = [(k, shape.cells(lines[k])) for k in range(first, min(first + _DETAILS_REACH, len(lines)))]
+    rows = [(k, cells) for k, cells in rows if cells]
+    for place, (_, cells) in enumerate(rows):
+        if shape.is_header(cells):
+            later = [k for k, below in rows[place:] if shape.is_sound(below)]
+            if later and (shape.width > 2 or len(later) > place) and len(cells) >= shape.width:
+                return _after_details(lines, later[0], shape)
+        elif shape.counted(cells) and sum(map(bool, cells)) > (1 if is_number(cells[0]) else 2):
+            break
+    return first
+
+
+def _top_of_damage(lines: Sequence[str], first: int, shape: Shape) -> int:
+    """The top of the damaged rows, if any, that stand directly above the first sound one."""
+    while first and shape.is_damaged(shape.cells(lines[first - 1])):
+        first -= 1
+    return first
+
+
+def _heading(lines: Sequence[str], first: int, shape: Shape, source: Source) -> tuple[int, Heading]:
+    """The first row of data and what heads it. A damaged first row stays in, so that it is reported."""
+    top = first
+    while top and _may_be_data(shape.cells(lines[top - 1]), shape):
+        top -= 1
+    doubtful = [cells for k in range(top, first) if (cells := shape.cells(lines[k]))]
+    if not doubtful:
+        return first, find_heading(lines, first, shape)
+    top = next(k for k in range(top, first) if shape.cells(lines[k]))
+    heading = find_heading(lines, top, shape)
+    details = len(doubtful) > 1 and all(len(row) == 2 and is_word(row[0]) for row in doubtful)
+    if details and (0 in shape.numeric or not heading.header):
+        return first, Heading()
+    last = max(k for k in range(top, first) if shape.cells(lines[k]))
+    row = doubtful[-1]
+    if heading.header and (len(doubtful) > 1 or not _is_unit_one(row)):
+        return top, heading
+    if heading.header:
+        return first, heading._replace(units=row)
+    if len(row) < shape.width and not is_word(row[0]) and len(doubtful) == 1 and len(row) > 1:
+        return top, heading
+    if len(row) != shape.width or not shape.counted(row):
+        return first, Heading()
+    if is_number(row[0]):
+        return last, Heading()
+    warn(source, last + 1, "this line is taken as the header, although it holds numbers.")
+    return first, Heading(Header(last, row))
+
+
+def _may_be_data(cells: Sequence[str], shape: Shape) -> bool:
+    """Whether a line above the first sound row is empty, damaged, or a row with nothing measured."""
+    if not cells or shape.is_damaged(cells):
+        return True
+    return bool(shape.numeric) and not any(map(is_word, cells[0 not in shape.numeric :]))
+
+
+def _is_unit_one(cells: Sequence[str]) -> bool:
+    """Whether this is a row of units, with 1 for a pure number."""
+    return {*filter(is_number, cells)} == {"1"} and any(map(is_word, cells))
+
+
+def _doubt_line_above(lines: Sequence[str], first: int, shape: Shape, source: Source) -> None:
+    """Speak up where the line above a table with no header may have been meant as one."""
+    above = shape.cells(lines[first - 1]) if first else []
+    if shape.separator == "," and shape.width == 2 and first == 1 and len(split(lines[0], BLANKS)) == 1:
+        rows = [line.strip() for line in lines[first : first + _DETAILS_REACH] if line.strip()]
+        if len(above) == 1 and all(map(is_number, rows)):
+            cause = f'"{rows[0]}" may be one number with a decimal comma, or two numbers.'
+            raise InputError.at(source, 2, f"{cause} Write decimal points, or name both columns in line 1.")
+    if len(above) > 1 and shape.separator != BLANKS and not any(map(is_number, above)):
+        count = f"it has {len(above)} cells between {SEPARATORS[shape.separator]}, the rows {shape.width}"
+        if shape.separator == "," and len(above) < shape.width and "." not in lines[first]:
+            remedy = (
+                "If the numbers have decimal commas, separate them with semicolons; else name each column."
+            )
+            raise InputError.at(source, first, f"this cannot be the header: {count}. {remedy}")
+        warn(source, first, f"this line is not taken as the header: {count}.")
+
+
+def _end(lines: Sequence[str], first: int, shape: Shape) -> int:
+    """Just past the last sound row and the damaged rows that adjoin it, less a row of totals."""
+    end = len(lines)
+    while end > first and not _closes(shape.cells(lines[end - 1]), shape):
+        end -= 1
+    while end < len(lines) and _continues(shape.cells(lines[end]), shape):
+        end += 1
+    return end
+
+
+def _closes(cells: Sequence[str], shape: Shape) -> bool:
+    if not cells or not shape.is_sound(cells) or _is_summary(cells):
+        return False
+    return not is_word(cells[0]) or len(cells) > 2 or len(shape.numeric) < 2
+
+
+def _continues(cells: Sequence[str], shape: Shape) -> bool:
+    return shape.is_damaged(cells) and not _is_summary(cells)
+
+
+def _is_summary(cells: Sequence[str]) -> bool:
+    return _SUMMARY.fullmatch(cells[0]) is not None
