@@ -1,0 +1,1 @@
+"""Robust fits as users meet them: their options in a job file, their report, and Monte Carlo limits."""
