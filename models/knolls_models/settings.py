@@ -63,6 +63,9 @@ class Section:
         location = self.location if key is None else (*self.location, key)
         return InputError.at(self.source, _line(self.source, location), f"{_name(location)} {text}")
 
+    def line(self, key: str) -> int | None:
+        return _line(self.source, (*self.location, key))
+
     def only(self, *known: str) -> "Section":
         """Refuse any other key."""
         for key in self.values:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from knolls_models.model import Columns, ModelSpec, Part
 from knolls_solver.problem import Constraint, Problem, Settings
+from knolls_solver.robust.options import Robust
 
 
 @dataclass(frozen=True)
@@ -25,10 +26,13 @@ class Job:
     """Constraints that start switched off."""
     settings: Settings = field(default_factory=Settings)
     max_time: float | None = None
+    robust: Robust | None = None
     inputs: Sequence[Path] = ()
-    """The files that the job was read from, which no output may replace."""
-    x: str | None = None
-    """The column that plots run along."""
+    """The files and folders that the job was read from, which no output may touch."""
+    x: Sequence[str] = ()
+    """The numeric columns that plots may run along."""
+    about: Sequence[str] = ()
+    """Lines for the report, on the model and the data."""
 
 
 @dataclass(frozen=True)

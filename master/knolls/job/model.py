@@ -1,0 +1,114 @@
+"""The [model] table of a job: which kind of model it is, and the recipe that its workers get."""
+
+import warnings
+from collections.abc import Sequence
+
+from knolls.job import diatomic
+from knolls.job.data import Data, column_name, place
+from knolls.job.definition import ModelInputs
+from knolls_models.errors import InputWarning
+from knolls_models.formula import FormulaError, constant, parse
+from knolls_models.function import ship_function
+from knolls_models.model import ModelSpec, Part, split_rows
+from knolls_models.settings import Section, suggestion
+from knolls_protocol.recipe import Recipe
+
+COMMON_KEYS = ("split", "timeout")
+KEYS = {"python": ("python", "jacobian", "files"), "formula": ("formula",), "builtin": diatomic.KEYS}
+"""The key that marks each kind of model, and all of that kind's keys. A program has its own."""
+
+
+def model_kind(model: Section) -> str:
+    kind = next((kind for kind in (*KEYS, "command", "programs") if kind in model), None)
+    if kind in KEYS:
+        own = KEYS[kind]
+    else:
+        from knolls.job import program
+
+        own = program.KEYS
+    model.only(*COMMON_KEYS, *own, *(key for keys in KEYS.values() for key in keys), "command")
+    if kind is None:
+        remedy = 'Add python = "model.py:predict", formula = "...", builtin = "diatomic" or command = [...].'
+        raise model.error(None, f"does not say what calculates the data. {remedy}")
+    for key in model:
+        if key not in (*COMMON_KEYS, *own):
+            raise model.error(key, f"does not go with model.{kind}. Remove one of them.")
+    return kind
+
+
+def read_model(model: Section, names: Sequence[str], data: Data) -> ModelSpec:
+    kind, table = model_kind(model), data.table
+    by = table.columns[column_name(model, "split", table)] if "split" in model else None
+    parts = split_rows(len(table), by)
+    timeout = model.number("timeout", None, positive=True)
+    if kind == "formula":
+        return _formula_spec(model, names, data, parts, timeout)
+    inputs = ModelInputs(
+        names=names,
+        columns={name: table.columns[name] for name in table.names if name not in data.measured},
+        measured={name: table.numbers(place(table, name)) for name in data.measured},
+        parts=parts,
+        timeout=timeout,
+        source=data.path,
+        lines=table.lines.tolist(),
+        names_column=table.text("name").tolist() if "name" in table else None,
+    )
+    if kind == "python":
+        return _python_spec(model, inputs, table.names)
+    if kind == "builtin":
+        model.choice("builtin", ["diatomic"])
+        return diatomic.diatomic_spec(model, inputs)
+    from knolls.job.program import program_spec
+
+    return program_spec(model, inputs)
+
+
+def _python_spec(model: Section, inputs: ModelInputs, order: Sequence[str]) -> ModelSpec:
+    folder = model.source.parent
+    file, name, files = ship_function(model.text("python"), folder, model.source, model.texts("files", []))
+    config = {
+        "function": [file, name],
+        "jacobian": None,
+        "names": list(inputs.names),
+        "order": list(order),
+        "columns": inputs.columns,
+        "parts": [part.rows for part in inputs.parts],
+    }
+    if "jacobian" in model:
+        file, name, more = ship_function(model.text("jacobian"), folder, model.source)
+        config["jacobian"] = [file, name]
+        files |= more
+    recipe = Recipe("knolls_models.function.calling:build", config, files, inputs.timeout)
+    return ModelSpec(recipe, inputs.parts, analytic="jacobian" in model, measured=inputs.measured)
+
+
+def _formula_spec(
+    model: Section, names: Sequence[str], data: Data, parts: Sequence[Part], timeout: float | None
+) -> ModelSpec:
+    text, table = model.text("formula"), data.table
+    try:
+        used = parse(text).names
+    except FormulaError as error:
+        raise model.error("formula", f"cannot be read: {error}") from None
+    columns = {}
+    for name in used:
+        if name in names:
+            if name in table.names and name not in data.measured:
+                cause = f'uses "{name}", which is both a parameter and a column of {table.source}'
+                raise model.error("formula", f"{cause}. Rename the parameter.")
+        elif name in table and (name in table.names or constant(name) is None):
+            columns[name] = table.numbers(name)
+        elif constant(name) is None:
+            nearest = suggestion(name, [*names, *table.names], "parameters and columns")
+            cause = f'uses "{name}", which is neither in [parameters] nor a column of {table.source}'
+            raise model.error("formula", f"{cause}. {nearest}")
+    if unused := [name for name in names if name not in used]:
+        text_of_warning = f"does not use {', '.join(unused[:10])} of [parameters]."
+        warnings.warn(str(model.error("formula", text_of_warning)), InputWarning, 1)
+    config = {
+        "formula": text,
+        "names": list(names),
+        "columns": columns,
+        "parts": [part.rows for part in parts],
+    }
+    return ModelSpec(Recipe("knolls_models.formula:build", config, timeout=timeout), parts)

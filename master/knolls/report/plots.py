@@ -1,0 +1,150 @@
+"""The plots of a fit: data and model, weighted residuals, and correlations."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from knolls.job.definition import Job
+from knolls.output import figure, plain
+from knolls.report.rows import Rows, grouped, varied
+from knolls_solver.problem import Indices, Vector
+from knolls_solver.solution import Solution
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+MAX_PANELS = 12
+MAX_POINTS = 20_000
+"""A panel with more shows the lowest and the highest point of each of its narrow strips."""
+MAX_ERROR_BARS = 1000
+MAX_NAMED = 40
+
+
+class _Panel(NamedTuple):
+    title: str
+    rows: Indices
+    """In the order of x."""
+    x: Vector
+    x_name: str
+
+
+def plot_all(job: Job, solution: Solution, rows: Rows, out: Path) -> None:
+    panels = _panels(job, rows)
+    across = math.ceil(math.sqrt(len(panels)))
+    down = math.ceil(len(panels) / across)
+    size = (max(8.0, 4.5 * across), max(5.0, 3.5 * down))
+    for name, draw in (("fit.png", _fit), ("residuals.png", _residuals)):
+        with figure(out / name, size) as drawn:
+            drawn.suptitle(_short(job.title, 90))
+            for k, panel in enumerate(panels):
+                axes = drawn.add_subplot(down, across, k + 1)
+                draw(axes, panel, rows)
+                _frame(axes, panel, legend=k == 0)
+    with figure(out / "correlations.png", (7, 6)) as drawn:
+        _correlations(drawn, solution)
+
+
+def _short(label: str, most: int = 30) -> str:
+    label = " ".join(label.split())
+    return plain(label if len(label) <= most else label[: most - 3] + "...")
+
+
+def _panels(job: Job, rows: Rows) -> list[_Panel]:
+    groups = grouped(job)
+    if len(groups) > MAX_PANELS:
+        groups = {"": np.arange(len(rows.observed))}
+    columns = {name: job.columns[name] for name in job.x}
+    panels = []
+    for title, members in groups.items():
+        # The column with the most distinct values is the likeliest to be the one that was scanned.
+        distinct = {
+            n: len(np.unique(x[members])) for n, x in columns.items() if np.isfinite(x[members]).all()
+        }
+        name = max(distinct, key=distinct.__getitem__, default=None)
+        if name is None or (distinct[name] == 1 and len(members) > 1):
+            name, x = "row", rows.numbers[members].astype(float)
+        else:
+            x = columns[name][members]
+        order = np.argsort(x, kind="stable")
+        panels.append(_Panel(title, members[order], x[order], name))
+    return panels
+
+
+def _thinned(y: Vector) -> Indices:
+    if len(y) <= MAX_POINTS:
+        return np.arange(len(y))
+    width = math.ceil(2 * len(y) / MAX_POINTS)
+    strips = np.pad(np.nan_to_num(y), (0, -len(y) % width), mode="edge").reshape(-1, width)
+    starts = width * np.arange(len(strips))
+    return np.unique([starts + strips.argmin(axis=1), starts + strips.argmax(axis=1)])
+
+
+def _points(axes: "Axes", panel: _Panel, rows: Rows, y: Vector, bars: Vector | None) -> None:
+    size = 4 if len(panel.rows) <= 300 else 2 if len(panel.rows) <= 3000 else 1
+    kinds = (("observed", rows.fitted, "C0", "o"), ("outlier", rows.included & rows.outlying, "C1", "x"))
+    for label, mask, colour, marker in (*kinds, ("excluded", ~rows.included, "0.6", "x")):
+        chosen = np.flatnonzero(mask[panel.rows])
+        chosen = chosen[_thinned(y[panel.rows[chosen]])]
+        members = panel.rows[chosen]
+        if bars is not None and len(panel.rows) <= MAX_ERROR_BARS:
+            ends = y[members] - bars[members], y[members] + bars[members]
+            axes.vlines(panel.x[chosen], *ends, color=colour, linewidth=0.7)
+        if len(chosen):
+            axes.plot(panel.x[chosen], y[members], marker, color=colour, markersize=size, label=label)
+
+
+def _fit(axes: "Axes", panel: _Panel, rows: Rows) -> None:
+    _points(axes, panel, rows, rows.observed, rows.sigma)
+    calculated = rows.calculated[panel.rows]
+    chosen = _thinned(calculated)
+    # A line is drawn only through values that are a function of x.
+    repeats = np.diff(panel.x) == 0
+    is_curve = panel.x_name != "row" and len(chosen) > 3 and not np.diff(calculated)[repeats].any()
+    style = "-" if is_curve else "_"
+    axes.plot(panel.x[chosen], calculated[chosen], style, color="C3", markersize=10, label="calculated")
+    axes.set_ylabel("value")
+
+
+def _residuals(axes: "Axes", panel: _Panel, rows: Rows) -> None:
+    if rows.sigma is not None:
+        axes.axhspan(-2, 2, color="0.92", label="within 2 sigma")
+    axes.axhline(0, color="0.3", linewidth=0.8)
+    _points(axes, panel, rows, rows.weighted, None)
+    axes.set_ylabel("observed - calculated" if rows.sigma is None else "(observed - calculated) / sigma")
+
+
+def _frame(axes: "Axes", panel: _Panel, legend: bool) -> None:
+    axes.set_title(_short(panel.title), fontsize="medium")
+    axes.set_xlabel(_short(panel.x_name))
+    if len(panel.x) <= 8 and (panel.x == np.round(panel.x)).all():
+        axes.set_xticks(np.unique(panel.x))
+    elif panel.x[0] > 0 and panel.x[-1] > 30 * np.median(panel.x):
+        axes.set_xscale("log")
+    if legend and axes.get_legend_handles_labels()[0]:
+        axes.legend(fontsize="small", loc="best" if len(panel.x) <= MAX_ERROR_BARS else "upper right")
+
+
+def _correlations(drawn: "Figure", solution: Solution) -> None:
+    from matplotlib import colormaps
+
+    free = varied(solution)
+    matrix = solution.correlation[np.ix_(free, free)]
+    axes = drawn.add_subplot(title="Correlations")
+    if not np.isfinite(matrix).any():
+        axes.text(0.5, 0.5, "None could be estimated.", ha="center")
+        axes.set_axis_off()
+        return
+    colours = colormaps["RdBu_r"].with_extremes(bad="0.75")
+    drawn.colorbar(axes.imshow(matrix, vmin=-1, vmax=1, cmap=colours), ax=axes, shrink=0.8)
+    if len(free) <= MAX_NAMED:
+        names = [_short(solution.names[k], 20) for k in free]
+        size = "medium" if len(free) <= 20 else "x-small"
+        axes.set_xticks(range(len(free)), names, rotation=90 * (len(free) > 6), fontsize=size)
+        axes.set_yticks(range(len(free)), names, fontsize=size)
+    if len(free) <= 10:
+        for (i, j), value in np.ndenumerate(matrix):
+            text = f"{value:.3f}" if np.isfinite(value) else "-"
+            axes.text(j, i, text, ha="center", va="center", size="small", c="w" if abs(value) > 0.6 else "k")
