@@ -31,6 +31,8 @@ class Job:
     """The files and folders that the job was read from, which no output may touch."""
     x: Sequence[str] = ()
     """The numeric columns that plots may run along."""
+    y: str = "value"
+    """What plots call the observed quantity."""
     about: Sequence[str] = ()
     """Lines for the report, on the model and the data."""
 

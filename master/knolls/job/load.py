@@ -92,6 +92,7 @@ def _load_toml(path: Path, differences: bool) -> Job:
         robust=robust,
         inputs=[path, data.path, *(path.parent / name for name in spec.recipe.files), *_mentioned(model)],
         x=_abscissas(section, kind, spec, data),
+        y=data.measured[0],
         about=[f"Model: {_describe(model, kind)}", f"Data: {data.about}"],
     )
 

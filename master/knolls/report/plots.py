@@ -36,11 +36,13 @@ def plot_all(job: Job, solution: Solution, rows: Rows, out: Path) -> None:
     across = math.ceil(math.sqrt(len(panels)))
     down = math.ceil(len(panels) / across)
     size = (max(8.0, 4.5 * across), max(5.0, 3.5 * down))
-    for name, draw in (("fit.png", _fit), ("residuals.png", _residuals)):
+    residual = "observed - calculated" if rows.sigma is None else "(observed - calculated) / sigma"
+    for name, draw, y_name in (("fit.png", _fit, _short(job.y)), ("residuals.png", _residuals, residual)):
         with figure(out / name, size) as drawn:
             drawn.suptitle(_short(job.title, 90))
             for k, panel in enumerate(panels):
-                axes = drawn.add_subplot(down, across, k + 1)
+                last = down * across if panel is panels[-1] else k + 1
+                axes = drawn.add_subplot(down, across, (k + 1, last), ylabel=y_name)
                 draw(axes, panel, rows)
                 _frame(axes, panel, legend=k == 0)
     with figure(out / "correlations.png", (7, 6)) as drawn:
@@ -105,7 +107,6 @@ def _fit(axes: "Axes", panel: _Panel, rows: Rows) -> None:
     is_curve = panel.x_name != "row" and len(chosen) > 3 and not np.diff(calculated)[repeats].any()
     style = "-" if is_curve else "_"
     axes.plot(panel.x[chosen], calculated[chosen], style, color="C3", markersize=10, label="calculated")
-    axes.set_ylabel("value")
 
 
 def _residuals(axes: "Axes", panel: _Panel, rows: Rows) -> None:
@@ -113,7 +114,6 @@ def _residuals(axes: "Axes", panel: _Panel, rows: Rows) -> None:
         axes.axhspan(-2, 2, color="0.92", label="within 2 sigma")
     axes.axhline(0, color="0.3", linewidth=0.8)
     _points(axes, panel, rows, rows.weighted, None)
-    axes.set_ylabel("observed - calculated" if rows.sigma is None else "(observed - calculated) / sigma")
 
 
 def _frame(axes: "Axes", panel: _Panel, legend: bool) -> None:
