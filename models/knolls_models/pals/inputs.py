@@ -1,0 +1,149 @@
+"""Which spectrum is fitted under which settings, from control files, TOML files and files of spectra."""
+
+import glob
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from knolls_models.errors import InputError, InputWarning
+from knolls_models.pals.control import DataSet, is_control, read_data_sets
+from knolls_models.pals.counts import Layout
+from knolls_models.pals.keywords import KEYS, apply_keys
+from knolls_models.pals.settings import Settings
+from knolls_models.pals.stored import Stored, find_spectra
+from knolls_models.paths import find_input
+from knolls_models.settings import Section, suggestion
+from knolls_models.text import read_text
+
+_OTHER_SPECTRA = "Or name the spectrum's file with --spectrum."
+
+
+class Pair(NamedTuple):
+    stored: Stored
+    settings: Settings
+
+
+def is_toml(path: Path) -> bool:
+    return path.suffix.lower() == ".toml"
+
+
+def holds_settings(path: Path) -> bool:
+    """Whether this is a TOML or a control file, and not a spectrum's."""
+    if is_toml(path) or path.suffix.lower() in (".pfc", ".rfc"):
+        return True
+    try:
+        with path.open("rb") as stream:
+            return is_control(stream.read(1024).replace(b"\0", b"").decode("ascii", "ignore"))
+    except OSError:
+        return False
+
+
+def read_toml_settings(path: Path) -> tuple[Settings, Section]:
+    top = Section.read(path).only(*KEYS, "spectra", "simulation")
+    return apply_keys(Settings(), top), top
+
+
+def pair_up(
+    controls: Sequence[Path], spectra: Sequence[Path], changes: Section | None = None
+) -> Iterator[Pair]:
+    """The spectra that the control files name, or else `spectra` under each of their distinct settings.
+
+    `changes` overrule the files. Whatever spoils only some of the fits gives a pair that says so.
+    """
+    changes = Section({}, Path()) if changes is None else changes
+    if not controls:
+        yield from _under(apply_keys(Settings(), changes), spectra, None)
+    seen: set[Settings] = set()
+    shelf = _Shelf()
+    for path in controls:
+        if is_toml(path):
+            settings, top = read_toml_settings(path)
+            yield from _under(apply_keys(settings, changes), spectra or _listed(top), None)
+            continue
+        for data in _data_sets(path):
+            if isinstance(data, InputError):
+                yield Pair(Stored("unreadable", path.name, str(path), str(data)), Settings())
+                continue
+            settings = apply_keys(data.settings, changes) if changes.values else data.settings
+            if not spectra:
+                yield from (Pair(stored, settings) for stored in _own_spectra(data, path, shelf))
+            elif settings not in seen:
+                seen.add(settings)
+                yield from _under(settings, spectra, data.layout._replace(exact=False))
+
+
+def _under(settings: Settings, paths: Iterable[Path], layout: Layout | None) -> Iterator[Pair]:
+    for path in paths:
+        if path.suffix.lower() in (".pfc", ".rfc"):
+            yield from (Pair(stored, settings) for stored, _ in pair_up([path], []))
+        else:
+            yield from (Pair(stored, settings) for stored in find_spectra(path, layout))
+
+
+def _listed(top: Section) -> list[Path]:
+    if "spectra" not in top:
+        raise InputError.at(
+            top.source, None, 'no spectra are named. Add spectra = ["FILE"], or give them behind it.'
+        )
+    paths: list[Path] = []
+    for name in top.texts("spectra"):
+        matches = sorted(glob.glob(name, root_dir=top.source.parent))
+        paths += [top.source.parent / match for match in matches] or [find_input(name, top.source)]
+    return paths
+
+
+def _data_sets(path: Path) -> Iterator[DataSet | InputError]:
+    try:
+        text = read_text(path)
+    except InputError as error:
+        return iter([error])
+    if is_control(text):
+        return read_data_sets(text, path)
+    remedy = "Begin it with POSITRONFIT DATA BLOCK or RESOLUTIONFIT DATA BLOCK."
+    return iter([InputError.at(path, 1, f"this is not a control file. {remedy}")])
+
+
+class _Shelf:
+    """The spectra of the file that was last looked into, since data sets name the same one in turn."""
+
+    def __init__(self) -> None:
+        self._key: tuple[Path, Layout] | None = None
+        self._spectra: dict[str, Stored] = {}
+
+    def spectra(self, path: Path, layout: Layout) -> dict[str, Stored]:
+        if self._key != (path, layout):
+            self._key, self._spectra = (path, layout), {}
+            for stored in find_spectra(path, layout):
+                self._spectra.setdefault(_folded(stored.label), stored)
+        return self._spectra
+
+
+def _folded(label: str) -> str:
+    return " ".join(label.casefold().split())
+
+
+def _own_spectra(data: DataSet, control: Path, shelf: _Shelf) -> Iterable[Stored]:
+    if data.inside and not data.every:
+        return [data.inside]
+    try:
+        path = find_input(data.file, control, data.line)
+    except InputError as error:
+        if data.inside is None:
+            return [Stored("unreadable", data.label or data.file, data.file, f"{error} {_OTHER_SPECTRA}")]
+        warnings.warn(f"{error} Only the spectrum in the control file is fitted.", InputWarning, stacklevel=2)
+        return [data.inside]
+    if data.every:
+        return find_spectra(path, data.layout)
+
+    spectra, label = shelf.spectra(path, data.layout), _folded(data.label)
+    if found := spectra.get(label) or next(
+        (s for title, s in spectra.items() if title.startswith(label)), None
+    ):
+        return [found]
+    first = next(iter(spectra.values()))
+    if len(spectra) == 1 and first.kind != "titled":  # An instrument's file has no label to match.
+        return [first]
+    hint = suggestion(data.label, [stored.label for stored in spectra.values()], "titles")
+    cause = f'no spectrum in {path} has the label "{data.label}". {hint} {_OTHER_SPECTRA}'
+    return [Stored("unreadable", data.label, str(path), str(InputError.at(control, data.line + 1, cause)))]
