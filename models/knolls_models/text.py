@@ -4,6 +4,7 @@ import codecs
 import os
 import re
 import tomllib
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -33,6 +34,7 @@ CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
     *("cp932", "gb18030", "cp949", "cp950", "cp874"),
 )
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _CONTROLS = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _MINUS_SIGNS = "\u2212\u2013\u2012\u2010\u2011\ufe63\uff0d"
 _PLAIN_NUMBER = str.maketrans(dict.fromkeys(_MINUS_SIGNS, "-") | dict.fromkeys("dD", "e"))
@@ -125,7 +127,11 @@ def _decoded(data: bytes, source: Source) -> Decoded:
     try:
         return Decoded(data.decode(), "utf-8")
     except UnicodeDecodeError:
-        page = _code_page(data)
+        text = data.decode(errors="surrogateescape")
+    letters = [found[0] for found in islice(re.finditer(r"[^\0-\x7f]", text), 10_000)]
+    if letters and 2 * sum(ord(letter) in _STRAY_BYTES for letter in letters) <= len(letters):
+        return Decoded(text.translate(_STRAY_BYTES), "cp1252 within utf-8")
+    page = _code_page(data)
     try:
         return Decoded(data.decode(page), page)
     except UnicodeDecodeError:

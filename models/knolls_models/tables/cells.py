@@ -90,19 +90,24 @@ def find_separator(lines: Sequence[str]) -> str:
         in_most = [m for m in marks if 2 * sum(m in line for line in rows) > len(rows)]
         return in_most[0] if in_most and not digits[BLANKS] else BLANKS
     data = [line for line in rows if _digits(line, mark)]
-    above = [line for line in rows[: rows.index(data[0])] if mark in line][-1:]
-    if mark == "\t" and _aligned_with_tabs(above + data):
+    top = lines.index(data[0])
+    above = [line for line in lines[max(top - _SAMPLE_LINES, 0) : top] if mark in line.strip(f"{mark} #")][
+        -1:
+    ]
+    if mark == "\t" and _aligned_with_tabs([line.lstrip("#") for line in above] + data):
         return BLANKS
     mostly_numbers = sum(2 * sum(map(is_number, line.split())) > len(line.split()) for line in rows)
     if 2 * len(data) < mostly_numbers and not (above and rows[-1] in data):
         return BLANKS
     width = Counter(len(trimmed(split(line, mark))) for line in data).most_common(1)[0][0]
-    if above and len(trimmed(split(above[0], mark))) >= width:
+    named = len(trimmed(split(above[0], mark))) >= width if above else False
+    if named and (mark != "," or _has_content(above[0], mark) or ", " not in above[0] or ", " in data[0]):
         return mark
     if mark == "," and _one_column(rows[rows.index(data[0]) :]):
         return BLANKS
     leftover = sum(any(mark in cell and not is_number(cell) for cell in split(row, BLANKS)) for row in data)
-    return BLANKS if digits[BLANKS] > digits[mark] and 2 * leftover < len(data) else mark
+    better = sum(_digits(line, BLANKS) for line in data) > digits[mark]
+    return BLANKS if better and 2 * leftover < len(data) else mark
 
 
 def _unwrapped(cell: str) -> str:

@@ -45,7 +45,7 @@ def find_heading(lines: Sequence[str], first: int, shape: Shape) -> Heading:
             continue
         if names := _names(lines[index], behind, shape):
             found.insert(0, Header(index, names, behind is not None))
-        elif behind is None and (found or not _is_units(split(lines[index], shape.separator))):
+        elif behind is None and (found or not is_units(split(lines[index], shape.separator))):
             break
     if not found:
         return Heading()
@@ -57,10 +57,12 @@ def _names(line: str, behind: str | None, shape: Shape) -> list[str] | None:
     """A line's cells, if there is a way to cut it into a name for each column."""
     text = line if behind is None else behind
     cells = split(text, shape.separator)
+    if behind and not cells[0] and len(trimmed(cells)) > shape.span:
+        cells = cells[1:]
     if shape.separator != BLANKS:
         filled = trimmed(cells)
         wide = len(filled) > max(shape.numeric, default=0) and (behind is None or len(filled) <= shape.span)
-        if (wide or (len(cells) >= shape.width and _is_units(cells))) and not shape.counted(cells):
+        if (wide or (len(cells) >= shape.width and is_units(cells))) and not shape.counted(cells):
             return (
                 [line.split(shape.separator)[0].strip(), *filled[1:]] if behind and not cells[0] else filled
             )
@@ -75,7 +77,7 @@ def _names(line: str, behind: str | None, shape: Shape) -> list[str] | None:
     if '"' in text and shape.separator == BLANKS:
         ways.insert(0, cells)
     for names in ways:
-        if len(names) == shape.width and not any(map(is_number, names)):
+        if shape.width <= len(names) <= shape.span and not any(map(is_number, names)):
             return [name.rstrip(",;") for name in names]
     return None
 
@@ -83,7 +85,7 @@ def _names(line: str, behind: str | None, shape: Shape) -> list[str] | None:
 def _choose(found: list[Header], shape: Shape) -> tuple[Header, Sequence[str]]:
     """Of the lines that could be the header, from the top down: the header, and the units below it."""
     for upper, lower in reversed(list(pairwise(found))):
-        if upper.commented and not lower.commented and not _is_units(lower.names):
+        if upper.commented and not lower.commented and not is_units(lower.names):
             continue
         adjacent = lower.place - upper.place <= (1 if shape.separator == BLANKS else 2)
         if adjacent and _gives_units(upper.names, lower.names, shape):
@@ -96,10 +98,10 @@ def _choose(found: list[Header], shape: Shape) -> tuple[Header, Sequence[str]]:
 
 
 def _gives_units(upper: list[str], lower: list[str], shape: Shape) -> bool:
-    if len(set(upper)) < len(upper) and len(set(lower)) == len(lower) and not _is_units(lower):
+    if len(set(upper)) < len(upper) and len(set(lower)) == len(lower) and not is_units(lower):
         return False
     cells = [lower[k] if k < len(lower) else "" for k in shape.numeric] or lower
-    if _is_units(cells):
+    if is_units(cells):
         return True
     if len(set(cells)) < len(cells) and len(set(upper)) == len(upper):
         return True
@@ -108,7 +110,7 @@ def _gives_units(upper: list[str], lower: list[str], shape: Shape) -> bool:
     return shape.separator != BLANKS and 2 * plain_units >= len(cells) and _wordiness(upper) < 20
 
 
-def _is_units(cells: Sequence[str]) -> bool:
+def is_units(cells: Sequence[str]) -> bool:
     return all(cell.lower() in GAPS or _UNIT.fullmatch(cell) or _WORD_UNIT.fullmatch(cell) for cell in cells)
 
 

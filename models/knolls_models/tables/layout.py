@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from knolls_models.errors import InputError, InputWarning
 from knolls_models.tables.cells import BLANKS, SEPARATORS, split
-from knolls_models.tables.header import Header, Heading, find_heading
+from knolls_models.tables.header import Header, Heading, find_heading, is_units
 from knolls_models.tables.numbers import is_number, is_word
 from knolls_models.tables.shape import Shape
 from knolls_models.text import Source
@@ -38,7 +38,7 @@ def find_layout(lines: Sequence[str], source: Source, separator: str, header: bo
     if first is None:
         raise InputError.at(source, None, "there are no rows of data. Check that the file was saved whole.")
     first = _after_details(lines, first, shape)
-    if header is False:
+    if header is False or not shape.numeric:
         first, heading = _top_of_damage(lines, first, shape), Heading()
     else:
         first, heading = _heading(lines, first, shape, source)
@@ -80,8 +80,9 @@ def _heading(lines: Sequence[str], first: int, shape: Shape, source: Source) -> 
     while top and _may_be_data(shape.cells(lines[top - 1]), shape):
         top -= 1
     doubtful = [cells for k in range(top, first) if (cells := shape.cells(lines[k]))]
-    if not doubtful:
-        return first, find_heading(lines, first, shape)
+    nearest = find_heading(lines, first, shape)
+    if not doubtful or (nearest.header and nearest.header.place >= top and is_word(doubtful[-1][0])):
+        return first, nearest
     top = next(k for k in range(top, first) if shape.cells(lines[k]))
     heading = find_heading(lines, top, shape)
     details = len(doubtful) > 1 and all(len(row) == 2 and is_word(row[0]) for row in doubtful)
@@ -93,7 +94,7 @@ def _heading(lines: Sequence[str], first: int, shape: Shape, source: Source) -> 
         return top, heading
     if heading.header:
         return first, heading._replace(units=row)
-    if len(row) < shape.width and not is_word(row[0]) and len(doubtful) == 1 and len(row) > 1:
+    if len(doubtful) == 1 and len(row) not in (1, shape.width) and all(map(is_number, row)):
         return top, heading
     if len(row) != shape.width or not shape.counted(row):
         return first, Heading()
@@ -104,7 +105,7 @@ def _heading(lines: Sequence[str], first: int, shape: Shape, source: Source) -> 
 
 
 def _may_be_data(cells: Sequence[str], shape: Shape) -> bool:
-    """Whether a line above the first sound row is empty, damaged, or a row with nothing measured."""
+    """Whether a line beside the sound rows is empty, damaged, or a row with nothing measured."""
     if not cells or shape.is_damaged(cells):
         return True
     return bool(shape.numeric) and not any(map(is_word, cells[0 not in shape.numeric :]))
@@ -112,7 +113,8 @@ def _may_be_data(cells: Sequence[str], shape: Shape) -> bool:
 
 def _is_unit_one(cells: Sequence[str]) -> bool:
     """Whether this is a row of units, with 1 for a pure number."""
-    return {*filter(is_number, cells)} == {"1"} and any(map(is_word, cells))
+    words = list(filter(is_word, cells))
+    return {*filter(is_number, cells)} == {"1"} and bool(words) and is_units(words)
 
 
 def _doubt_line_above(lines: Sequence[str], first: int, shape: Shape, source: Source) -> None:
@@ -138,7 +140,7 @@ def _end(lines: Sequence[str], first: int, shape: Shape) -> int:
     end = len(lines)
     while end > first and not _closes(shape.cells(lines[end - 1]), shape):
         end -= 1
-    while end < len(lines) and _continues(shape.cells(lines[end]), shape):
+    while end < len(lines) and _continues(lines[end], shape):
         end += 1
     return end
 
@@ -149,8 +151,11 @@ def _closes(cells: Sequence[str], shape: Shape) -> bool:
     return not is_word(cells[0]) or len(cells) > 2 or len(shape.numeric) < 2
 
 
-def _continues(cells: Sequence[str], shape: Shape) -> bool:
-    return shape.is_damaged(cells) and not _is_summary(cells)
+def _continues(line: str, shape: Shape) -> bool:
+    if not (cells := shape.cells(line)) or _is_summary(cells):
+        return False
+    unmeasured = len(split(line, shape.separator)) >= shape.width and _may_be_data(cells, shape)
+    return unmeasured or shape.is_damaged(cells)
 
 
 def _is_summary(cells: Sequence[str]) -> bool:

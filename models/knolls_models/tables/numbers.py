@@ -26,10 +26,11 @@ def _form(decimal: str, spacers: str) -> str:
 
 
 _WITH = {".": re.compile(_form(".", "," + _SPACERS)), ",": re.compile(_form(",", "." + _SPACERS))}
-_ANY = re.compile(rf"(?:{_WITH['.'].pattern}|{_WITH[','].pattern}|[-+]?(?i:inf|infinity))(?<!,)")
-_EITHER = re.compile(rf"{_SIGN}[1-9]\d{{0,2}}[.,]\d{{3}}")
 # Fortran drops the letter from an exponent of three digits.
-_BARE_EXPONENT = re.compile(r"([-+]?\d?\.\d+)([-+][123]\d\d)")
+_BARE_EXPONENT = re.compile(r"([-+]?\d?\.\d{3,})([-+][123]\d\d)")
+_FORMS = (*(form.pattern for form in _WITH.values()), _BARE_EXPONENT.pattern, "[-+]?(?ai:inf|infinity)")
+_ANY = re.compile(f"(?:{'|'.join(_FORMS)})(?<!,)")
+_EITHER = re.compile(rf"{_SIGN}[1-9]\d{{0,2}}[.,]\d{{3}}")
 
 
 def is_number(cell: str) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 
 from knolls_models.errors import InputError, InputWarning
 from knolls_models.tables.body import read_body
-from knolls_models.tables.cells import SEPARATORS, find_separator, join_quoted
+from knolls_models.tables.cells import BLANKS, SEPARATORS, find_separator, join_quoted
 from knolls_models.tables.layout import Layout, find_layout, warn
 from knolls_models.tables.numbers import Column
 from knolls_models.tables.table import Table
@@ -47,7 +47,7 @@ def read_table(
     table = _parse(text, path, separator, decimal, header, {"format": "table", "encoding": encoding})
     if not encoding.startswith("utf") and (foreign := re.search(r"[^\0-\x7f]", text)):
         line = text.count("\n", 0, foreign.start()) + 1
-        warn(path, line, f"the text is not UTF-8, so its letters were read in the code page {encoding}.")
+        warn(path, line, f"the text is not UTF-8, so its letters were read as {encoding}.")
     return table
 
 
@@ -85,7 +85,10 @@ def _parse(
     if len(longest := max(lines, key=len)) > MAX_LINE_LENGTH:
         cause = f"the line exceeds the limit of {MAX_LINE_LENGTH} characters. Write one row a line."
         raise InputError.at(source, lines.index(longest) + 1, cause)
-    separator = separator or find_separator(lines)
+    if separator is None:
+        separator = find_separator(lines)
+        if separator == decimal and '"' not in text:
+            separator = BLANKS
     if (joined := join_quoted(text, separator)) != text:
         lines = joined.split("\n")
     if separator == "|":

@@ -17,7 +17,7 @@ class Shape:
     width: int
     """The cells of a typical row, up to its last filled one."""
     span: int
-    """The same, with the empty cells at its end."""
+    """The same, with the cells at its end that are empty or that only some rows have."""
     numeric: tuple[int, ...]
     """The columns that hold a number in most rows."""
 
@@ -37,7 +37,11 @@ class Shape:
         counts = [sum(is_number(row[k]) for row in typical) for k in range(span)]
         words = [sum(is_word(row[k]) for row in typical) for k in range(span)]
         numeric = [k for k in range(span) if 2 * counts[k] >= len(typical) and counts[k] >= words[k]]
-        return cls(separator, max((len(trimmed(row)) for row in typical), default=0), span, tuple(numeric))
+        width = max((len(trimmed(row)) for row in typical), default=0)
+        if separator == BLANKS and numeric:
+            sound = (row for row in data if len(row) > span and all(is_number(row[k]) for k in numeric))
+            span = max(map(len, sound), default=span)
+        return cls(separator, width, span, tuple(numeric))
 
     def cells(self, line: str) -> list[str]:
         """A line's cells, up to its last filled one; none for a comment."""

@@ -186,8 +186,8 @@ class Table:
 
     def _respellings(self, name: str) -> list[str]:
         """How a name would have been read if the file's code page was guessed wrongly."""
-        guess = self.details.get("encoding", "utf")
-        if name.isascii() or guess.startswith("utf"):
+        guess = self.details.get("encoding", "")
+        if name.isascii() or guess not in CODE_PAGES:
             return []
         return [name.encode(page, "replace").decode(guess, "replace") for page in CODE_PAGES]
 
