@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from knolls.job.constraints import parse_constraint
+from knolls_models.constraints import parse_constraint
 from knolls_models.errors import InputError
 from knolls_models.formula import FUNCTIONS, MAX_LENGTH, MAX_NESTING, parse
 

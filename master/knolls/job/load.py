@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from knolls.job.constraints import parse_constraint
 from knolls.job.data import Data, column_name, place, read_data
 from knolls.job.definition import Job
 from knolls.job.model import model_kind, read_model
 from knolls.job.parameters import Parameter, read_parameters
 from knolls.robust.choice import read_robust
+from knolls_models.constraints import parse_constraint
 from knolls_models.errors import InputError
 from knolls_models.formula import FormulaError
 from knolls_models.function.shipping import locate

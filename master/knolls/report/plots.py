@@ -1,6 +1,7 @@
 """The plots of a fit: data and model, weighted residuals, and correlations."""
 
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -23,7 +24,7 @@ MAX_ERROR_BARS = 1000
 MAX_NAMED = 40
 
 
-class _Panel(NamedTuple):
+class Panel(NamedTuple):
     title: str
     rows: Indices
     """In the order of x."""
@@ -32,21 +33,27 @@ class _Panel(NamedTuple):
 
 
 def plot_all(job: Job, solution: Solution, rows: Rows, out: Path) -> None:
+    plot_panels(job, rows, out / "fit.png", draw_fit, job.y)
+    residual = "observed - calculated" if rows.sigma is None else "(observed - calculated) / sigma"
+    plot_panels(job, rows, out / "residuals.png", _residuals, residual)
+    with figure(out / "correlations.png", (7, 6)) as drawn:
+        _correlations(drawn, solution)
+
+
+def plot_panels(
+    job: Job, rows: Rows, path: Path, draw: Callable[["Axes", Panel, Rows], None], y_name: str
+) -> None:
+    """A figure with a panel for each group of data."""
     panels = _panels(job, rows)
     across = math.ceil(math.sqrt(len(panels)))
     down = math.ceil(len(panels) / across)
-    size = (max(8.0, 4.5 * across), max(5.0, 3.5 * down))
-    residual = "observed - calculated" if rows.sigma is None else "(observed - calculated) / sigma"
-    for name, draw, y_name in (("fit.png", _fit, _short(job.y)), ("residuals.png", _residuals, residual)):
-        with figure(out / name, size) as drawn:
-            drawn.suptitle(_short(job.title, 90))
-            for k, panel in enumerate(panels):
-                last = down * across if panel is panels[-1] else k + 1
-                axes = drawn.add_subplot(down, across, (k + 1, last), ylabel=y_name)
-                draw(axes, panel, rows)
-                _frame(axes, panel, legend=k == 0)
-    with figure(out / "correlations.png", (7, 6)) as drawn:
-        _correlations(drawn, solution)
+    with figure(path, (max(8.0, 4.5 * across), max(5.0, 3.5 * down))) as drawn:
+        drawn.suptitle(_short(job.title, 90))
+        for k, panel in enumerate(panels):
+            last = down * across if panel is panels[-1] else k + 1
+            axes = drawn.add_subplot(down, across, (k + 1, last), ylabel=_short(y_name, 40))
+            draw(axes, panel, rows)
+            _frame(axes, panel, legend=k == 0)
 
 
 def _short(label: str, most: int = 30) -> str:
@@ -54,7 +61,7 @@ def _short(label: str, most: int = 30) -> str:
     return plain(label if len(label) <= most else label[: most - 3] + "...")
 
 
-def _panels(job: Job, rows: Rows) -> list[_Panel]:
+def _panels(job: Job, rows: Rows) -> list[Panel]:
     groups = grouped(job)
     if len(groups) > MAX_PANELS:
         groups = {"": np.arange(len(rows.observed))}
@@ -71,11 +78,11 @@ def _panels(job: Job, rows: Rows) -> list[_Panel]:
         else:
             x = columns[name][members]
         order = np.argsort(x, kind="stable")
-        panels.append(_Panel(title, members[order], x[order], name))
+        panels.append(Panel(title, members[order], x[order], name))
     return panels
 
 
-def _thinned(y: Vector) -> Indices:
+def thinned(y: Vector) -> Indices:
     if len(y) <= MAX_POINTS:
         return np.arange(len(y))
     width = math.ceil(2 * len(y) / MAX_POINTS)
@@ -84,12 +91,12 @@ def _thinned(y: Vector) -> Indices:
     return np.unique([starts + strips.argmin(axis=1), starts + strips.argmax(axis=1)])
 
 
-def _points(axes: "Axes", panel: _Panel, rows: Rows, y: Vector, bars: Vector | None) -> None:
+def _points(axes: "Axes", panel: Panel, rows: Rows, y: Vector, bars: Vector | None) -> None:
     size = 4 if len(panel.rows) <= 300 else 2 if len(panel.rows) <= 3000 else 1
     kinds = (("observed", rows.fitted, "C0", "o"), ("outlier", rows.included & rows.outlying, "C1", "x"))
     for label, mask, colour, marker in (*kinds, ("excluded", ~rows.included, "0.6", "x")):
         chosen = np.flatnonzero(mask[panel.rows])
-        chosen = chosen[_thinned(y[panel.rows[chosen]])]
+        chosen = chosen[thinned(y[panel.rows[chosen]])]
         members = panel.rows[chosen]
         if bars is not None and len(panel.rows) <= MAX_ERROR_BARS:
             ends = y[members] - bars[members], y[members] + bars[members]
@@ -98,10 +105,10 @@ def _points(axes: "Axes", panel: _Panel, rows: Rows, y: Vector, bars: Vector | N
             axes.plot(panel.x[chosen], y[members], marker, color=colour, markersize=size, label=label)
 
 
-def _fit(axes: "Axes", panel: _Panel, rows: Rows) -> None:
+def draw_fit(axes: "Axes", panel: Panel, rows: Rows) -> None:
     _points(axes, panel, rows, rows.observed, rows.sigma)
     calculated = rows.calculated[panel.rows]
-    chosen = _thinned(calculated)
+    chosen = thinned(calculated)
     # A line is drawn only through values that are a function of x.
     repeats = np.diff(panel.x) == 0
     is_curve = panel.x_name != "row" and len(chosen) > 3 and not np.diff(calculated)[repeats].any()
@@ -109,14 +116,14 @@ def _fit(axes: "Axes", panel: _Panel, rows: Rows) -> None:
     axes.plot(panel.x[chosen], calculated[chosen], style, color="C3", markersize=10, label="calculated")
 
 
-def _residuals(axes: "Axes", panel: _Panel, rows: Rows) -> None:
+def _residuals(axes: "Axes", panel: Panel, rows: Rows) -> None:
     if rows.sigma is not None:
         axes.axhspan(-2, 2, color="0.92", label="within 2 sigma")
     axes.axhline(0, color="0.3", linewidth=0.8)
     _points(axes, panel, rows, rows.weighted, None)
 
 
-def _frame(axes: "Axes", panel: _Panel, legend: bool) -> None:
+def _frame(axes: "Axes", panel: Panel, legend: bool) -> None:
     axes.set_title(_short(panel.title), fontsize="medium")
     axes.set_xlabel(_short(panel.x_name))
     if len(panel.x) <= 8 and (panel.x == np.round(panel.x)).all():

@@ -1,0 +1,161 @@
+"""Python models: what is shipped, what a call sees, and which stored results stay good."""
+
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from knolls.evaluator import Evaluator
+from knolls.job.load import load_job
+from knolls.journal import Journal
+from knolls_solver.problem import Request
+
+PYTHON = 'python = "model.py:predict"'
+ROWS = "t,y,dy,kind\n0,3,1,a\n1,2,1,b\n2,1,1,a\n"
+
+
+def model(body, head=""):
+    return {"model.py": f"import numpy as np\n{head}\ndef predict(p, data):\n    {body}\n", "decay.csv": ROWS}
+
+
+def test_imports_are_shipped_and_nothing_else(decay, evaluate):
+    files = model(
+        "import late\n    return data['t'] + one + pack.two + late.four + deep.eight", "from helper import *"
+    )
+    files |= {
+        "helper.py": "import pack\nfrom bare import deep\none = 1",
+        "pack/__init__.py": "from .inner import two",
+        "pack/inner.py": "two = int(open(__file__.replace('inner.py', 'two.txt')).read())",
+        "pack/two.txt": "2",
+        "late.py": "four = int(open('tables/four.txt').read())",
+        "tables/four.txt": "4",
+        "bare/deep.py": "eight = 8",
+    }
+    others = {"unused.py": "(", "bare/big.dat": "", "pack/__pycache__/old.pyc": ""}
+    job = load_job(decay((PYTHON, PYTHON + '\nfiles = ["tables"]'), files=files | others))
+    assert set(job.model.recipe.files) == files.keys() - {"decay.csv"}
+    assert evaluate(job).values.tolist() == [15, 16, 17]
+
+
+@pytest.mark.parametrize(
+    ("reference", "files"),
+    [
+        ("code/f.py", {"code/f.py": "from near import predict", "code/near.py": "from model import predict"}),
+        (
+            "lib.f",
+            {"lib/__init__.py": "", "lib/f.py": "from .g import predict", "lib/g.py": "from model import *"},
+        ),
+        (
+            "../common/f.py",
+            {
+                "../common/f.py": "from g import predict",
+                "../common/g.py": model("return data['t']")["model.py"],
+            },
+        ),
+        ("signal.py", {"signal.py": "import signal\nassert signal.SIGINT\nfrom model import predict"}),
+        ("my fit-2.py", {"my fit-2.py": "from model import predict"}),
+    ],
+)
+def test_where_a_model_may_lie(decay, evaluate, reference, files):
+    result = evaluate(load_job(decay(("model.py", reference), files=model("return data['t']") | files)))
+    assert (result.error, result.values.tolist()) == ("", [0, 1, 2])
+
+
+def test_jobs_in_one_process_keep_their_own_modules(decay, evaluate):
+    head = "import sys, os\nsys.path.append(os.path.join(os.path.dirname(__file__), 'lib'))"
+    files = model("import helper, hidden\n    return data['t'] * 0 + helper.n + hidden.n", head)
+    jobs = [
+        load_job(
+            decay(
+                (PYTHON, PYTHON + '\nfiles = ["lib"]'),
+                files=files | {"helper.py": f"n = {n}", "lib/hidden.py": f"n = {10 * n}"},
+                folder=f"job{n}",
+            )
+        )
+        for n in (1, 2)
+    ]
+    path = list(sys.path)
+    assert [evaluate(job).values[0] for job in jobs * 2] == [11, 22, 11, 22]
+    assert sys.path == path and not {"model", "helper", "hidden"} & set(sys.modules)
+
+
+def test_a_task_gets_its_own_rows_of_every_column(decay, evaluate):
+    body = "assert list(data) == ['t', 'y', 'dy', 'kind'] and len(set(data['kind'])) == 1\n"
+    body += "    return data['y'] * len(data['t'])"
+    job = load_job(decay((PYTHON, PYTHON + '\nsplit = "kind"'), files=model(body)))
+    assert evaluate(job).values.tolist() == [6, 2, 2]
+
+
+def test_changing_the_arguments_changes_no_later_call(decay, evaluate):
+    body = "p['a'] += 1; data['t'] += 1; data['y'][:] += 1; data['u'] = 2\n"
+    body += "    return p['a'] * data['t'] + data.pop('y')"
+    job = load_job(decay(files=model(body)))
+    assert [evaluate(job).values.tolist() for _ in range(2)] == [[10, 15, 20]] * 2
+    assert job.problem.observed.tolist() == [3, 2, 1]
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        ("return np.loadtxt('table.dat')", "[model] files"),
+        ("import absent_module", "Install the module"),
+        ("return p['tua']", 'Did you mean "tau"'),
+        ("return data['time']", "t, y, dy, kind"),
+        ("return 1 / 0", "model.py, line 4"),
+        ("pass", "returned nothing"),
+        ("return 1.0", "one number where 3 values"),
+        ("return [1, 2]", "shape (2,) where 3 values"),
+        ("return data['t'] * 1j", "complex"),
+        ("return data['kind']", "not numbers"),
+        ("return {'y': 1}", "a dict that is not numbers"),
+    ],
+)
+def test_a_failure_says_what_to_do(decay, evaluate, body, message):
+    result = evaluate(load_job(decay(files=model(body))))
+    assert np.isnan(result.values).all() and message in result.error
+
+
+@pytest.mark.parametrize(
+    "returned", ["{'a': t, 'tau': 2 * t, 'background': 1}", "np.c_[t, 2 * t, 1 + 0 * t]"]
+)
+def test_an_analytic_jacobian(decay, evaluate, returned):
+    files = model("return data['t']", f"def slopes(p, data):\n    t = data['t']\n    return {returned}")
+    path = decay((PYTHON, PYTHON + '\njacobian = "model.py:slopes"\nsplit = "kind"'), files=files)
+    assert load_job(path).problem.analytic and not load_job(path, differences=True).problem.analytic
+    assert_allclose(evaluate(load_job(path), jacobian=True).jacobian, [[0, 0, 1], [1, 2, 1], [2, 4, 1]])
+
+
+@pytest.mark.parametrize(
+    ("body", "change", "repeated"),
+    [
+        ("return data['t'] + helper.n", {"decay.csv": ROWS.replace("3,1", "4,2")}, False),
+        ("return data['t'] + ('y' in data)", {"decay.csv": ROWS.replace("3,1", "4,2")}, False),
+        ("return data['dy']", {"decay.csv": ROWS.replace("3,1", "4,1")}, False),
+        ("return data['dy']", {"decay.csv": ROWS.replace("3,1", "3,2")}, True),
+        ("return dict(data)['y']", {"decay.csv": ROWS.replace("3,1", "4,1")}, True),
+        ("return data.get('Y')", {"decay.csv": ROWS.replace("3,1", "4,1")}, True),
+        ("return data['t']", {"decay.csv": ROWS.replace("0,3", "7,3")}, True),
+        ("return data['t'] + helper.n", {"helper.py": "n = 2"}, True),
+    ],
+)
+def test_stored_results_are_used_again_but_are_never_stale(decay, pool, tmp_path, body, change, repeated):
+    files = model(body, "import helper") | {"helper.py": "n = 1"}
+    first = load_job(decay(files=files))
+    second = load_job(
+        decay(("a = 5.0", "a = { value = 6.0, max = 9 }"), files=files | change, folder="moved")
+    )
+    with Journal(tmp_path / "journal") as journal:
+        for job in (first, second):
+            evaluator = Evaluator(job.model, pool, journal)
+            assert not evaluator.evaluate([Request(np.ones(3))])[0].error
+    assert evaluator.computed == repeated
+
+
+def test_a_column_that_the_model_keeps_counts_as_read(decay, pool, tmp_path):
+    files = model("kept or kept.append(data['y'])\n    return kept[0]", "kept = []")
+    with Journal(tmp_path / "journal") as journal:
+        requests = [Request(np.ones(3)), Request(np.zeros(3))]
+        Evaluator(load_job(decay(files=files)).model, pool, journal).evaluate(requests)
+        changed = load_job(decay(files=files | {"decay.csv": ROWS.replace("3,1", "4,1")}))
+        assert Evaluator(changed.model, pool, journal).evaluate(requests[1:])[0].values.tolist() == [4, 2, 1]
