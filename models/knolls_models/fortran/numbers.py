@@ -3,6 +3,9 @@
 import math
 import re
 
+import numpy as np
+from numpy.typing import NDArray
+
 # Fortran drops the E only from a three-digit exponent. In running text, a sign followed by anything else
 # starts the next number, as in 1.25-3.50 or 1.25-100.5.
 NUMBER = re.compile(
@@ -42,3 +45,27 @@ def integer(text: str) -> int:
     if not _INTEGER.fullmatch(text):
         raise ValueError(f'"{text[:40]}" is not a whole number')
     return int(text)
+
+
+def whole_numbers(text: str, widths: NDArray[np.intp]) -> NDArray[np.float64] | None:
+    """Adjoining fields at once, if each is blanks, then digits, then perhaps a point; else None."""
+    if not text.isascii() or widths.max() > 15:
+        return None
+    codes = np.frombuffer(text.encode(), np.uint8)
+    ends = np.cumsum(widths)
+    starts = ends - widths
+    last = ends - 1 - (codes[ends - 1] == ord("."))
+    if (last < starts).any():
+        return None
+    is_digit = (codes >= ord("0")) & (codes <= ord("9"))
+    values, counted, alive = np.zeros(len(widths)), 0, is_digit[last]
+    if not alive.all():
+        return None
+    for place in range(int(widths.max())):
+        alive = alive & (last - place >= starts) & is_digit[last - place]
+        if not alive.any():
+            break
+        values += alive * (codes[last - place] - 48.0) * 10.0**place
+        counted += int(np.count_nonzero(alive))
+    points = int((ends - 1 - last).sum())
+    return values if counted + points + text.count(" ") == len(text) else None

@@ -4,6 +4,7 @@ import math
 import os
 import re
 from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 from knolls_models.errors import InputError
 from knolls_models.fortran.formats import Field, Format
-from knolls_models.fortran.numbers import integer, real
+from knolls_models.fortran.numbers import integer, real, whole_numbers
 
 T = TypeVar("T")
 
@@ -30,6 +31,8 @@ class Records:
         self.source = source
         self.line = line
         """The number of the last line read, from 1; so also the index of the next. It may be set."""
+        self.rest = ""
+        """What the last `items` left unread on its last line, unless a `/` ended it."""
 
     @property
     def at_end(self) -> bool:
@@ -71,6 +74,9 @@ class Records:
             else:
                 items += [_unquoted(item[2])] * min(int(item[1] or 1), count - len(items))
             after_value = item[0] != ","
+            if item[0] == "/":
+                column = len(line)
+        self.rest = line[column:]
         return items
 
     def reals(self, count: int, what: str, default: float | None = None) -> list[float]:
@@ -97,6 +103,8 @@ class Records:
 
         With no count, the file is read to its end, and the empty fields at the end are dropped.
         """
+        if (counts := self._plain_counts(format, count)) is not None:
+            return counts
         values: list[float | None] = []
         for fields in format.records():
             if len(values) >= count if count is not None else self.at_end:
@@ -116,6 +124,32 @@ class Records:
             values.pop()
         return np.array([blank if value is None else value for value in values], dtype=float)
 
+    def _plain_counts(self, format: Format, count: int | None) -> NDArray[np.float64] | None:
+        """A short cut for a spectrum, whose fields are whole numbers set flush right; None for all else."""
+        line, texts, widths = self.line, [], list[int]()
+        laid_out: dict[int, list[int] | None] = {}
+        for fields in format.records():
+            if line >= len(self.lines) or len(widths) == count:
+                break
+            if id(fields) not in laid_out:
+                laid_out[id(fields)] = _adjoining_widths(fields)
+            if (record := laid_out[id(fields)]) is None:
+                return None
+            text, line = self.lines[line], line + 1
+            if count is not None:
+                record = record[: count - len(widths)]
+            elif line == len(self.lines):
+                record = record[: sum(field.start < len(text.rstrip()) for field in fields)]
+            if record:
+                start, end = fields[0].start, fields[len(record) - 1].end
+                texts.append(text[start:end].ljust(end - start))
+                widths += record
+        if not widths or count not in (None, len(widths)):
+            return None
+        if (counts := whole_numbers("".join(texts), np.array(widths))) is not None:
+            self.line = line
+        return counts
+
     def _convert(self, convert: Callable[[str], T], item: str | None, what: str, default: T | None) -> T:
         if item is None:
             if default is None:
@@ -125,6 +159,14 @@ class Records:
             return convert(item)
         except ValueError as fault:
             raise self.error(f"{fault}, in {what}. Correct it, or check the counts above.") from None
+
+
+def _adjoining_widths(fields: Sequence[Field]) -> list[int] | None:
+    """None unless the fields adjoin and take digits at their face value."""
+    if any(field.decimals or field.scale for field in fields):
+        return None
+    adjoin = all(left.end == right.start for left, right in pairwise(fields))
+    return [field.end - field.start for field in fields] if adjoin else None
 
 
 def _unquoted(item: str | None) -> str | None:
