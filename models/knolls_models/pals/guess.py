@@ -40,7 +40,9 @@ def guess(window: Window, model: Model, settings: Settings) -> Model:
         start = model._replace(resolution=resolution)
         if settings.components:
             return _best(coarse, [start])
-        return _grow(coarse, start, _decay_time(coarse, model.time_zero.value, fwhm), settings.component_count)
+        return _grow(
+            coarse, start, _decay_time(coarse, model.time_zero.value, fwhm), settings.component_count
+        )
 
     def with_gaussians(count: int) -> Cycle:
         return min((under(first_resolution(fwhm, count, side)) for side in (-1, 1)[:count]), key=_rank)

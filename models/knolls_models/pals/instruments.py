@@ -7,7 +7,8 @@ from pathlib import PurePath
 import numpy as np
 
 from knolls_models.errors import InputError
-from knolls_models.pals.counts import fields, read_counts
+from knolls_models.fortran import real
+from knolls_models.pals.counts import fields, is_number, read_counts
 from knolls_models.pals.spectrum import Spectrum
 from knolls_models.tables import Table, parse_table
 from knolls_models.text import parse_number
@@ -85,20 +86,17 @@ def read_single(text: str, source: str) -> Spectrum:
 
 def _lt_heading(text: str) -> tuple[str, float, float, int] | None:
     """LT begins with a title, then alone on their lines the ns a channel, a key and the FWHM."""
-    lines = [(k, line.strip()) for k, line in enumerate(text[:1000].split("\n", 30)[:30], 1) if line.strip()]
+    lines = [(k, line.strip()) for k, line in enumerate(text[:1000].split("\n", 50)[:50], 1) if line.strip()]
     for start in (1, 0, 2, 3):
         try:
             width, _, fwhm = (_lone_number(line) for _, line in lines[start : start + 3])
         except ValueError:
             continue
-        # Counts that are fractions, as after normalising, would be followed by more of them.
-        following = " ".join(line for _, line in lines[start + 3 : start + 6])
-        if (
-            0 < width < 100
-            and fwhm >= 0
-            and (width % 1 or fwhm % 1)
-            and not re.search(r"\.\d*[1-9](?!\d*[eE])", following)
-        ):
+        following = fields(" ".join(line for _, line in lines[start + 3 :]))[:-1][:12]
+        numbers = [real(word) for word in following if is_number(word)]
+        # A column of measurements would go on with fractions like these three.
+        counted = len(numbers) >= 10 and all(number % 1 == 0 or number > 2 > width for number in numbers)
+        if counted and 0 < width < 100 and fwhm >= 0 and (width % 1 or fwhm % 1):
             return lines[0][1] if start else "", width, fwhm, lines[start + 2][0]
     return None
 

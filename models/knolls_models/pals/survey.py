@@ -72,7 +72,7 @@ def _crossing(net: Vector, peak: int, share: float, direction: int) -> float:
 def _live_end(counts: Vector, typical: Vector) -> int:
     """One past the last channel that the electronics reach. Stray counts behind a cliff do not count."""
     end = len(counts) - int(np.argmax(typical[::-1] > 0))
-    if counts[max(end - 10, 0) : end].mean() >= 5:
+    if typical[max(end - 3, 0) : end].min() >= 4:
         return end
     return len(counts) - int(np.argmax(counts[::-1] > 0))
 
