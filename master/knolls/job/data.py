@@ -3,12 +3,14 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from knolls_models.errors import InputWarning
 from knolls_models.formula import FormulaError, constant, parse
+from knolls_models.model import Columns
 from knolls_models.paths import find_input
 from knolls_models.settings import Section, suggestion
 from knolls_models.tables import Table, read_table
@@ -31,6 +33,11 @@ class Data:
     """The names of the observed column, and of the sigma column if there is one."""
     about: str
 
+    @cached_property
+    def columns(self) -> Columns:
+        """All but the measured ones. A formula never asks, so a fault in a column it ignores is harmless."""
+        return {name: self.table.columns[name] for name in self.table.names if name not in self.measured}
+
 
 def read_data(section: Section) -> Data:
     section.only(*KEYS)
@@ -49,7 +56,7 @@ def read_data(section: Section) -> Data:
     count = f"{len(table)} of {len(whole)}" if len(table) < len(whole) else len(table)
     uniform = "none" if sigma is None else f"{sigma[0]:g}"
     roles = f"observed: {measured['observed']}; sigma: {measured.get('sigma', uniform)}"
-    about = f"{path.name}, {count} rows; {roles}"
+    about = f"{path.name}, {count} row{'s' * (len(whole) > 1)}; {roles}"
     return Data(path, table, observed, sigma, list(measured.values()), about)
 
 

@@ -64,7 +64,7 @@ def duration(text: str) -> float:
 
 
 def _load_toml(path: Path, differences: bool) -> Job:
-    top = Section.read(path).only(*KEYS)
+    top = _read(path).only(*KEYS)
     model, fit = top.section("model", required=True), top.section("fit").only(*FIT_KEYS)
     kind = model_kind(model)
     parameters = read_parameters(top.section("parameters", required=True))
@@ -95,6 +95,16 @@ def _load_toml(path: Path, differences: bool) -> Job:
         y=data.measured[0],
         about=[f"Model: {_describe(model, kind)}", f"Data: {data.about}"],
     )
+
+
+def _read(path: Path) -> Section:
+    try:
+        return Section.read(path)
+    except InputError as error:
+        if path.suffix.lower() == ".toml" or not path.is_file():
+            raise
+        hint = 'A job is a .toml file that names the data, or an I-NoLLS .data file; see "knolls init decay".'
+        raise InputError(f"{error}\n{hint}") from None
 
 
 def _problem(
@@ -166,7 +176,7 @@ def _abscissas(section: Section, kind: str, spec: ModelSpec, data: Data) -> list
     if kind == "formula":
         names = [table.name(name) for name in spec.recipe.config["columns"]]
     else:
-        names = [name for name in table.names if table.columns[name].dtype.kind == "f"]
+        names = [name for name, column in data.columns.items() if column.dtype.kind == "f"]
     return [name for name in dict.fromkeys(names) if name not in data.measured][:MAX_ABSCISSAS]
 
 

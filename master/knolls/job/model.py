@@ -45,7 +45,7 @@ def read_model(model: Section, names: Sequence[str], data: Data) -> ModelSpec:
         return _formula_spec(model, names, data, parts, timeout)
     inputs = ModelInputs(
         names=names,
-        columns={name: table.columns[name] for name in table.names if name not in data.measured},
+        columns=data.columns,
         measured={name: table.numbers(place(table, name)) for name in data.measured},
         parts=parts,
         timeout=timeout,

@@ -17,7 +17,7 @@ def summary(job: Job, solution: Solution) -> str:
     message = solution.message.strip().removeprefix("Converged: ").removeprefix("Not converged: ")
     outcome = [
         f"{verdict}: {message}",
-        f"{solution.evaluations} evaluations in {solution.rounds} rounds.",
+        f"{_count(solution.evaluations, 'evaluation')} in {_count(solution.rounds, 'round')}.",
         _goodness(job, solution),
     ]
     header = ["parameter", "value(error)", "95 % limit", ""]
@@ -26,9 +26,13 @@ def summary(job: Job, solution: Solution) -> str:
     return "\n\n".join(["\n".join([job.title, *job.about]), "\n".join(outcome), table, remarks])
 
 
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
 def _goodness(job: Job, solution: Solution) -> str:
     name = "Sum of squares" if job.problem.sigma is None else "chi2"
-    text = f"{name} = {solution.chi2:.7g} with {solution.dof} degree{'s' * (solution.dof != 1)} of freedom"
+    text = f"{name} = {solution.chi2:.7g} with {_count(solution.dof, 'degree')} of freedom"
     if solution.dof > 0 and job.problem.sigma is None:
         text += f"; residual standard deviation = {math.sqrt(solution.chi2 / solution.dof):.4g}"
     elif solution.dof > 0:
@@ -56,7 +60,10 @@ def _parameter(solution: Solution, k: int) -> list[str]:
 
 def _remarks(job: Job, solution: Solution) -> Iterator[str]:
     if not any(error > 0 for error in solution.errors):
-        yield "No errors could be estimated."
+        spare = solution.dof > 0 or job.problem.sigma is not None
+        yield "No errors could be estimated" + (
+            "." if spare else ": give sigmas, or more data than parameters."
+        )
     elif job.robust:
         yield "In brackets: the standard error in the last digits."
     elif job.problem.sigma is None:

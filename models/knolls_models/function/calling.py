@@ -11,7 +11,7 @@ from knolls_models.errors import EvaluationError
 from knolls_models.function.loading import load_function
 from knolls_models.model import Calculated, Columns, Model
 from knolls_models.settings import suggestion
-from knolls_solver.problem import Indices, Matrix, Vector
+from knolls_solver.problem import Indices, Mask, Matrix, Vector
 
 _UNIT = re.compile(r"[(\[/]")
 
@@ -65,6 +65,12 @@ class Data(MutableMapping[str, Any]):
     def copy(self) -> dict[str, Any]:
         return dict(self)
 
+    def gaps(self, rows: Mask) -> list[str]:
+        """The columns in use that have an empty cell in some of these rows."""
+        used = (name for name in self._source if self._columns.get(name) is not None)
+        numeric = (name for name in used if self._source[name].dtype.kind == "f")
+        return [name for name in numeric if np.isnan(self._source[name][self._rows[rows]]).any()]
+
     def _name(self, key: object) -> str | None:
         if not isinstance(key, str):
             return None
@@ -80,6 +86,7 @@ def build(config: Mapping[str, Any], folder: Path) -> Model:
     """The factory. `function` and `jacobian` are each a file and a name; `order` lists every column."""
     predict = load_function(folder, *config["function"])
     derivatives = load_function(folder, *config["jacobian"]) if config["jacobian"] else None
+    who = f"{config['function'][1]}()"
     measured = config.get("measured", {})
     columns = {
         name: measured[name] if name in measured else config["columns"][name] for name in config["order"]
@@ -93,11 +100,14 @@ def build(config: Mapping[str, Any], folder: Path) -> Model:
         def arguments() -> tuple[Parameters, Data]:
             return Parameters(zip(config["names"], point.tolist(), strict=True)), Data(columns, rows, read)
 
-        values = one_per_row(predict(*arguments()), len(rows), f"{config['function'][1]}()")
+        p, data = arguments()
+        values = one_per_row(predict(p, data), len(rows), who)
         matrix = None
         if jacobian and derivatives:
             matrix = _matrix(derivatives(*arguments()), len(rows), config["names"], config["jacobian"][1])
-        return Calculated(values, matrix, sorted(read & measured.keys()))
+        gaps = data.gaps(np.isnan(values))
+        note = f'{who} returned NaN where column "{gaps[0]}" is empty. Fill in that row.' if gaps else ""
+        return Calculated(values, matrix, sorted(read & measured.keys()), note)
 
     return model
 
