@@ -1,0 +1,65 @@
+"""The model as a linear function around one point, on which any subset is refitted for no evaluations."""
+
+import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from knolls_solver.bounded import within
+from knolls_solver.covariance import unit_scale
+from knolls_solver.linear import Linearisation, reduce
+from knolls_solver.objective import Objective
+from knolls_solver.problem import Evaluation, Indices, Matrix, Vector
+
+
+class Fit(NamedTuple):
+    step: Vector
+    """From the tangent's point, in the free parameters."""
+    residuals: Vector
+    """Of the rows that were fitted, in units of sigma."""
+
+
+class Tangent:
+    """Rows are counted among the problem's included data. Priors, constraints and bounds hold in each fit."""
+
+    def __init__(self, objective: Objective, point: Vector, calculated: Vector, jacobian: Matrix) -> None:
+        count = len(objective.weights)
+        design = objective.design(jacobian)
+        residuals = objective.point(point, Evaluation(calculated)).residuals
+        known = np.isfinite(residuals) & np.isfinite(design).all(axis=1)
+        self.rows: Indices = np.flatnonzero(known[:count])
+        """Those for which the model gave a value and derivatives."""
+        # Held by columns, a few parameters and many rows are several times quicker to gather and multiply.
+        self._columns = np.ascontiguousarray(np.where(known, design.T, 0.0)[:, :count])
+        self._residuals = np.where(known, residuals, np.inf)[:count]
+        self._priors = design[count:], residuals[count:]
+        self._constraints = objective.constraints
+        self._room = (objective.lower - point)[objective.free], (objective.upper - point)[objective.free]
+
+    def part(self, rows: Indices) -> "Tangent":
+        """The tangent of some of `self.rows` alone, which it counts afresh."""
+        part = copy.copy(self)
+        part.rows = np.arange(len(rows))
+        part._columns, part._residuals = self._columns.take(rows, axis=1), self._residuals[rows]
+        return part
+
+    def fit(self, rows: Indices, weights: Vector | None = None) -> Fit:
+        """Least squares on some rows, whose squared residuals may have weights."""
+        design, residuals = self._columns.take(rows, axis=1).T, self._residuals[rows]
+        matrix, target = design, residuals
+        if weights is not None:
+            roots = np.sqrt(weights)
+            matrix, target = design * roots[:, None], residuals * roots
+        if len(self._priors[1]):
+            matrix, target = np.vstack([matrix, self._priors[0]]), np.concatenate([target, self._priors[1]])
+        step = np.zeros(len(self._columns))
+        if len(step):
+            reduced = reduce(matrix, target)
+            linear = Linearisation(reduced, unit_scale(reduced, self._constraints), self._constraints)
+            if linear.rank:
+                step = within(linear, 0.0, linear.step(), *self._room)
+        return Fit(step, residuals - design @ step)
+
+    def residuals(self, step: Vector | None = None) -> Vector:
+        """Of every row after a step; infinite where the model failed."""
+        return self._residuals if step is None else self._residuals - step @ self._columns
