@@ -17,7 +17,7 @@ from knolls_solver.problem import Matrix, Vector
 OBSERVED = "observed"
 ROWS = "rows of the super-Jacobian"
 COLUMNS = "columns of the super-Jacobian"
-"""The keys of `measured`. ICY0 and ICP0 are among them, so that stored values outlive a change of flags."""
+"""The keys of `measured`: Y0, ICY0 and ICP0."""
 
 _DIFFERENCES = "Correct the routine, or let knolls take the derivatives with --differences."
 
@@ -53,17 +53,15 @@ class _Calcyj:
 
     def _evaluate(self, point: Vector, jacobian: bool) -> Calculated:
         reply = self._call(point, np.full(self._size, np.nan), iy1=True, ij1=jacobian)
-        values, read = reply.values, [OBSERVED] * self._executable.reads_observed
+        values, read = reply.values, [ROWS, COLUMNS, *[OBSERVED] * self._executable.reads_observed]
         missing = np.flatnonzero(~np.isfinite(values))
         note = f"CALCYJ left Y1({missing[0] + 1}) unset, NaN or infinite." if missing.size else ""
         if not jacobian:
-            # In spite of the rule, some routines pass over the data that are not in the super-Jacobian.
-            passed_over = missing.size or (values == 0).any()
-            return Calculated(values, None, read + [ROWS] * bool(passed_over), note)
+            return Calculated(values, None, read, note)
         if _is_untouched(reply) or np.isnan(reply.packed).any():
             # I-NoLLS asked for one thing at a time, and a routine may count on that.
             reply = self._call(point, values, iy1=False, ij1=True)
-        return Calculated(values, self._unpack(reply), [*read, ROWS, COLUMNS], note)
+        return Calculated(values, self._unpack(reply), read, note)
 
     def _call(self, point: Vector, values: Vector, iy1: bool, ij1: bool) -> Reply:
         session = self._session or Session(self._executable.path, self._folder, self._files, self._setup)

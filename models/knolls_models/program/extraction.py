@@ -122,10 +122,11 @@ class _Cursor:
             raise _Miss(f'"{self.line[start:end]}" in columns {start + 1} to {end} is not a number') from None
 
     def _semi_fixed(self, start: int, end: int) -> float:
-        word = _NEXT_NUMBER.search(self.line, start)
+        limit = self._column if self._column < end and not self._tabbed else 0
+        word = _NEXT_NUMBER.search(self.line, max(start, limit))
         if not word or word.start() >= end:
             raise _Miss(f"columns {start + 1} to {end} are blank")
-        left, limit = word.start(), self._column if self._column <= word.start() and not self._tabbed else 0
+        left = word.start()
         while left > limit and _WORD.match(self.line[left - 1]):
             left -= 1
         for number in numbers_in(self.line, left, word.end()):

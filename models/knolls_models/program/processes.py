@@ -35,10 +35,12 @@ def run(command: Sequence[str], folder: Path, streams: tuple[Path, Path, Path], 
 
 def start(command: Sequence[str], folder: Path, **options: Any) -> "subprocess.Popen[bytes]":
     """The program stays in this process group, so that whoever ends the model process ends it too."""
+    # Without this, gfortran's last words before a crash or a timeout would die in its buffer.
+    environment = {"GFORTRAN_UNBUFFERED_PRECONNECTED": "y", **os.environ, "PWD": str(folder)}
     deadline = time.monotonic() + 2
     while True:
         try:
-            return subprocess.Popen(command, cwd=folder, env={**os.environ, "PWD": str(folder)}, **options)
+            return subprocess.Popen(command, cwd=folder, env=environment, **options)
         except OSError as error:
             # A child that another thread has just forked may still hold the fresh copy open for writing.
             if error.errno != errno.ETXTBSY or time.monotonic() > deadline:
