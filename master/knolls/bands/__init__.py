@@ -1,0 +1,1 @@
+"""knolls bands: the batch, and the results as files."""
