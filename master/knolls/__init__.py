@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from knolls.api import fit
+    from knolls.farm.errors import ResultsPending
     from knolls.farm.pool import Pool
     from knolls.steering.interactive import InteractiveFit
     from knolls_models.errors import InputError
     from knolls_solver.problem import ModelError
 
-__all__ = ["InputError", "InteractiveFit", "ModelError", "Pool", "fit"]
+__all__ = ["InputError", "InteractiveFit", "ModelError", "Pool", "ResultsPending", "fit"]
 
 # Loaded on first use, so that the command line and workers start quickly.
 _HOMES = {
@@ -18,6 +19,7 @@ _HOMES = {
     "InteractiveFit": "knolls.steering.interactive",
     "ModelError": "knolls_solver.problem",
     "Pool": "knolls.farm.pool",
+    "ResultsPending": "knolls.farm.errors",
     "fit": "knolls.api",
 }
 

@@ -52,7 +52,7 @@ def plain(label: str) -> str:
 
 def to_json(document: object) -> str:
     """Strict JSON at full precision: arrays become lists, and what is not finite becomes null."""
-    return json.dumps(_strict(document), indent=1, allow_nan=False)
+    return json.dumps(strict(document), indent=1, allow_nan=False)
 
 
 def quantity(value: float, error: float | None) -> dict[str, float | None]:
@@ -97,13 +97,13 @@ def _cell(value: object) -> object:
     return value
 
 
-def _strict(value: Any) -> Any:
+def strict(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
+        return [strict(item) for item in value]
     if isinstance(value, Mapping):
-        return {key: _strict(item) for key, item in value.items()}
+        return {key: strict(item) for key, item in value.items()}
     return value
