@@ -1,3 +1,4 @@
+import re
 from math import nan
 
 import numpy as np
@@ -6,7 +7,6 @@ import pytest
 from knolls.job.inolls import automatic
 from knolls.job.load import load_job
 from knolls.journal import Journal
-from knolls_models.errors import InputError
 
 DECK = """\
 Y = sum over J of JCP0(J) * P(J) * RCY0**(J-1), plus RCP0(1), JCY0 and a record of CALCYJ's own
@@ -66,7 +66,8 @@ PLAIN = HEAD + IMPLICIT + INCLUDE + ARRAYS + READ_ONCE + BODY
 def job(tmp_path, gfortran):
     def write(source=PLAIN, deck=DECK, model="calcyj.f", files=()):
         for name, text in {"x.data": deck, "calcyj.f": source, **dict(files)}.items():
-            (tmp_path / name).write_text(text)
+            (tmp_path / name).parent.mkdir(exist_ok=True)
+            (tmp_path / name).write_bytes(text if isinstance(text, bytes) else text.encode())
         return load_job(tmp_path / "x.data", model=model)
 
     return write
@@ -85,6 +86,19 @@ def test_controls_records_and_the_packed_jacobian(job, evaluator):
 OWN_HEADER = "      PARAMETER (MXPARM=7, MXDATA = 50, MXICP0=2, MXICY0=2)\n"
 OWN_HEADER += "      PARAMETER (MXJCP0=1, MXRCP0=MXJCP0, MXJCY0=3, MXRCY0=3)\n"
 REWIND = "      REWIND IIN\n      READ (IIN,'(////////)')\n      READ (IIN,*) OFFSET\n"
+LITERAL = re.sub(r"MX\w+0", "2", ARRAYS).replace("MXPARM", "4").replace("MXDATA", "2*5")
+LITERAL = (
+    LITERAL.replace("DYDP1(2*5,4)", "DYDP1(NDATA0,*)")
+    .replace("P0(4),", "P0(1),")
+    .replace("ICY0(2*5,2)", "ICY0(9,1)")
+)
+CARDS = "".join(f"{line:72}CAL{k:04}0\n" for k, line in enumerate(PLAIN.splitlines()))
+LONG = PLAIN.replace("OFFSET + RCP0(1,1)", f"{'OFFSET':60} + RCP0(1,1)")
+TABS = re.sub(r"(?m)^ {5}\+", "\t1", re.sub(r"(?m)^( *\d+ +| {6})", lambda m: m[1].strip() + "\t", PLAIN))
+WINDOWS = (
+    ("C r in \xc5\nD     PRINT *, 'DEBUG'\n" + TABS.lower() + "\x1a").replace("\n", "\r\n").encode("cp1252")
+)
+FREE = re.sub(r"\n {5}\+", " &\n", PLAIN).replace("\n      ", "\n").lstrip()
 
 
 @pytest.mark.parametrize(
@@ -93,19 +107,81 @@ REWIND = "      REWIND IIN\n      READ (IIN,'(////////)')\n      READ (IIN,*) OF
         (HEAD + INCLUDE.replace("ls.par", "../inc/LS.PAR") + IMPLICIT + ARRAYS + REWIND + BODY, {}),
         (HEAD + INCLUDE + ARRAYS + "      READ (IIN,*) OFFSET\n" + BODY, {}),
         (PLAIN.replace(ARRAYS, "      INCLUDE 'ARRAYS.H'\n"), {"ls.par.h": OWN_HEADER, "arrays.h": ARRAYS}),
+        (HEAD + IMPLICIT.replace("O-Y), LOGICAL (Z", "O-Z") + LITERAL + READ_ONCE + BODY, {}),
+        (CARDS, {}),
+        (LONG, {}),
+        (WINDOWS, {}),
+        (FREE, {}),
     ],
-    ids=["header first, rewinds", "no implicit, reads in every call", "own header and includes"],
+    ids=[
+        "header first, rewinds",
+        "no implicit, reads in every call",
+        "own header and includes",
+        "own dimensions, no ZFNERR",
+        "numbered cards",
+        "a statement that would compile if cut at column 72",
+        "tabs, CRLF and a code page",
+        "free form in a .f file",
+    ],
 )
 def test_routines_as_people_wrote_them(job, evaluator, source, files):
     result = evaluator(job(source, files=files))(jacobian=True)
     assert (result.error, result.values.tolist(), result.jacobian.tolist()) == ("", VALUES, JACOBIAN)
 
 
-def test_further_sources_and_files(job, evaluator):
-    helper = 'subroutine get(x)\nreal(8) x\nopen(9, file="table")\nread(9,*) x\nclose(9)\nend\n'
-    source = PLAIN.replace(READ_ONCE, "      CALL GET(OFFSET)\n")
-    loaded = job(source, model="calcyj.f,get.f90,table", files={"get.f90": helper, "table": "1000\n"})
-    assert evaluator(loaded)().values.tolist() == VALUES
+MODERN = """\
+subroutine calcyj(values, slopes, m, n, p, icp, rcp, y0, icy, rcy, y, dydp, m1, n1, failed, jcp, jcy)
+  use tables, only: offset
+  implicit none
+  include "ls.par.h"
+  integer, intent(in) :: values, slopes, m, n, icp(mxparm, *), icy(mxdata, *), jcp(mxparm, *), jcy(mxdata, *)
+  real(8), intent(in) :: p(m), rcp(mxparm, *), y0(n), rcy(mxdata, *)
+  real(8), intent(inout) :: y(n), dydp(mxdata, mxparm)
+  integer, intent(out) :: m1, n1
+  logical, intent(out) :: failed
+  integer :: j
+  failed = .false.
+  if (slopes == 1) then
+    m1 = m; n1 = n
+    forall (j=1:m) dydp(:n, j) = jcp(j, 1)*rcy(:n, 1)**(j - 1)
+  else
+    call calculate
+  end if
+contains
+  subroutine calculate
+    y = offset() + rcp(1, 1) + jcy(:n, 1) + y0 - [5, 6, 7]
+    do j = 1, m
+      y = y + jcp(j, 1)*p(j)*rcy(:n, 1)**(j - 1)
+    end do
+  end subroutine
+end subroutine
+"""
+TABLES = """\
+module tables
+contains
+  real(8) function offset()
+    character(20) :: name = "li" // "sted"
+    open (9, file=name); read (9, *) a; close (9)
+    open (9, file="data/pot.dat", status="old"); read (9, *) b; close (9)
+    read (12, *) c; rewind (12)
+    open (9, file="log.txt", status="new"); close (9, status="delete")
+    call execute_command_line("./helper < pot.in > pot.out")
+    open (9, file="pot.out"); read (9, *) d; close (9)
+    offset = a + b + c + d
+  end function
+end module
+"""
+
+
+def test_modules_and_the_files_that_a_routine_opens(job, evaluator, tmp_path):
+    files = {"main.f90": MODERN, "tables.f90": TABLES, "listed": "100\n", "data/pot.dat": "200\n"}
+    files |= {"fort.12": "300\n", "pot.in": "400\n", "pot.out": "old\n", "log.txt": "old\n"}
+    (tmp_path / "helper").write_text("#!/bin/sh\ncat\n")
+    (tmp_path / "helper").chmod(0o700)
+    loaded = job(model="main.f90,tables.f90,listed", files=files)
+    assert loaded.about[1].endswith("data/pot.dat, fort.12, helper, pot.in")
+    result = evaluator(automatic(loaded))(jacobian=True)
+    assert (result.error, result.values.tolist(), result.jacobian.tolist()) == ("", VALUES, JACOBIAN)
 
 
 def test_failures_cost_one_evaluation(job, evaluator, failed, capfd):
@@ -140,8 +216,10 @@ def test_results_outlive_the_observed_values_only_if_y0_is_not_read(job, evaluat
     ("old", "new", "message"),
     [
         ("NDATA1 = 0", "NDATA1 = (0", "calcyj.f:18"),
-        (IMPLICIT, "      IMPLICIT LOGICAL (Z)\n", "P0 is real(kind=4)"),
+        (IMPLICIT, "      IMPLICIT LOGICAL (Z)\n", "P0 is REAL*4"),
         (",JCP0,JCY0)", ")", "15 arguments"),
+        (INCLUDE, OWN_HEADER.replace("50", "2"), "ICY0 with 2 rows, and NDATA0 is 3"),
+        (READ_ONCE, "      OPEN (9, FILE='pot'//'.dat', STATUS='OLD')\n", "--model calcyj.f,FILE"),
         ("NDATA1 = 0", "CALL MISSING", "missing_"),
         ("NDATA1 = 0", "RETURN", "no Jacobian for IJ1 = 1"),
         ("ICP0(J,1).EQ.0", "J.EQ.1", "NPARM1 = 2, where"),
@@ -155,8 +233,3 @@ def test_a_missing_compiler(job, evaluator, monkeypatch):
     monkeypatch.setenv("PATH", "")
     monkeypatch.delenv("FC", raising=False)
     assert "Install gfortran" in evaluator(job())().error
-
-
-def test_dimensions_that_are_too_small(job):
-    with pytest.raises(InputError, match="MXDATA is 2, and 3 are needed"):
-        job(files={"ls.par.h": OWN_HEADER.replace("50", "2")})

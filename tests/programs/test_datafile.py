@@ -15,7 +15,7 @@ A title, with / and 3*7
 -1 /
 well depth, De  1.5D2 1 7 .25 -1.0-3 a remark
 re/angstrom 123 3.75,0,8,2*0.5
-a sixteen-letter-2 1 /
+sixteen letter 3-2 1 /
 sum             1 3*1.0
    4.0
 off             0 1,,2 5
@@ -43,7 +43,7 @@ def test_a_deck_is_read_as_fortran_would(read, ending, encoding):
     file = read(DECK.replace("\n", ending), encoding)
     assert (file.title, file.print_level) == ("A title, with / and 3*7", 1)
     labels, included, integers, reals, values = file.parameters
-    assert labels == ["well depth, De", "re/angstrom 123", "a sixteen-letter"]
+    assert labels == ["well depth, De", "re/angstrom 123", "sixteen letter 3"]
     assert (values.tolist(), included.tolist()) == ([150, 3.75, -2], [True, False, True])
     assert (integers.tolist(), reals.tolist()) == ([[7], [8], [0]], [[0.25, -1e-3], [0.5, 0.5], [0, 0]])
     assert (file.constraints.reals.tolist(), file.constraints.values.tolist()) == (

@@ -1,6 +1,7 @@
 import json
 import re
 import shutil
+import socket
 
 import numpy as np
 import psutil
@@ -9,12 +10,13 @@ from support import wait_until
 
 from knolls.job.load import load_job
 from knolls_models.errors import InputError, InputWarning
-from knolls_models.program.failures import KEPT_RUNS
+from knolls_models.program import failures
 
 PEST = 'templates = { "in.dat" = "in.tpl" }\ninstructions = { "out.dat" = "out.ins" }\n'
 FILES = {
     "in.tpl": "ptf ~\n~a     ~ ~b     ~\n",
     "out.ins": "pif ~\nl1 !Y1! !y2! \n",
+    "run.sh": "cp in.dat out.dat\n",
     "data.csv": "name,kind,x,y\ny2,p,2,1\ny1,q,3,1\n",
 }
 
@@ -46,6 +48,7 @@ def test_values_come_back_by_name_as_they_were_written(job, evaluator, failed):
         'command = "cat"\nstdin = "in.dat"\nstdout = "out.dat"',
         'command = "cat < in.dat | cat > out.dat"\nshell = true',
         'command = "run"',
+        'command = "sh run.sh"',
         'command = ["sh", "run"]\nfiles = ["run"]',
         'command = ["sh", "made"]\nbuild = "cp run made"\nfiles = ["run"]',
     ],
@@ -91,18 +94,19 @@ def test_old_output_is_never_read(job, evaluator):
     assert "exit status 0, but it wrote no out.dat" in evaluate(np.array([0.5, 2])).error
 
 
-def test_a_failed_run_keeps_its_folder(job, evaluator, failed):
+def test_a_failed_run_keeps_its_folder(job, evaluator, failed, monkeypatch):
+    monkeypatch.setattr(failures, "KEPT_RUNS", 3)
     evaluate = evaluator(job(f'command = ["./run"]\n{PEST}', "cp in.dat out.dat; echo no root >&2; exit 3"))
     result = evaluate()
     (kept,) = failed.iterdir()
     assert np.isnan(result.values).all()
-    assert all(part in result.error for part in ("exit status 3", "no root", str(kept)))
+    assert all(part in result.error for part in ("exit status 3", "no root", socket.gethostname(), str(kept)))
     assert (kept / "in.dat").read_text() == ".1234568      2.0\n"
 
     (failed / "mine").mkdir()
-    for k in range(KEPT_RUNS + 2):
+    for k in range(5):
         evaluate(np.array([k, 1.0]))
-    assert len(list(failed.iterdir())) == KEPT_RUNS + 1 and (failed / "mine").exists() and not kept.exists()
+    assert len(list(failed.iterdir())) == 4 and (failed / "mine").exists() and not kept.exists()
 
 
 def test_asterisks_fail_one_value(job, evaluator, failed):

@@ -1,7 +1,6 @@
 """knolls check"""
 
 import click
-import numpy as np
 
 from knolls.cli.job import job_options
 from knolls.cli.session import Options, Session, default_out, farm_options
@@ -41,8 +40,7 @@ def command(job: Job, options: Options) -> int:
             (evaluation,) = evaluator.evaluate([request])
         session.journal.retry()
         trial = Trial(job, objective, request.point, evaluation, evaluator.seconds, session.pool.slots)
-        if np.isfinite(evaluation.values).any():
-            session.finish(document(trial), text(trial))
+        session.finish(document(trial), text(trial))
     if trial.fault:
         raise ModelError(trial.fault)
     return 0

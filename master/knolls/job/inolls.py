@@ -21,7 +21,7 @@ def load_inolls(path: Path, model: str | None, differences: bool) -> Job:
     file = read_data_file(path)
     names = _distinct(file.parameters.labels, "p")
     model = model or _beside(path)
-    spec, inputs = _model(file, names, model, path)
+    spec, inputs, opened = _model(file, names, model, path)
     if differences:
         spec = replace(spec, analytic=False)
     given = file.constraints
@@ -51,7 +51,11 @@ def load_inolls(path: Path, model: str | None, differences: bool) -> Job:
         spare_constraints=[constraints[k] for k in np.flatnonzero(~given.included)],
         inputs=[path, *inputs],
         x=[name for name in controls if name.startswith("rcy")][:1],
-        about=[f"Model: {model}, with {derivatives}", f"Data: {path.name}, an I-NoLLS file"],
+        about=[
+            f"Model: {model}, with {derivatives}",
+            *[f"Sent with it, since it names them: {', '.join(opened)}"] * bool(opened),
+            f"Data: {path.name}, an I-NoLLS file",
+        ],
     )
 
 
@@ -63,17 +67,21 @@ def automatic(job: Job) -> Job:
     return replace(job, model=specs.with_super_jacobian(job.model, included, ~fixed))
 
 
-def _model(file: DataFile, names: Sequence[str], model: str, path: Path) -> tuple[ModelSpec, list[Path]]:
+def _model(
+    file: DataFile, names: Sequence[str], model: str, path: Path
+) -> tuple[ModelSpec, list[Path], list[str]]:
+    """The model, the files that it is made of, and the names of those that it opens."""
     script, colon, _ = model.rpartition(":")
     if model.lower().endswith(".py"):
         raise InputError.at(model, None, f'--model needs a function too. Write "{model}:predict".')
     if colon and script.lower().endswith(".py"):
         found = _find(script, path)
         spec = specs.function_spec(file, names, found.name + model[len(script) :], found.parent, found)
-        return spec, [found.parent / name for name in spec.recipe.files]
+        return spec, [found.parent / name for name in spec.recipe.files], []
     listed = [model] if os.path.exists(model) else [name.strip() for name in model.split(",") if name.strip()]
-    sources = gather([_find(name, path) for name in listed or [model]])
-    return specs.calcyj_spec(file, sources), sources.paths
+    paths = [_find(name, path) for name in listed or [model]]
+    sources = gather(paths, [path.parent, paths[0].parent, Path()], "\n".join(file.lines[file.consumed :]))
+    return specs.calcyj_spec(file, sources), sources.paths, sources.opened
 
 
 def _find(name: str, path: Path) -> Path:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from knolls_models.errors import EvaluationError
 from knolls_models.inolls.compiler import compile_calcyj
+from knolls_models.inolls.interface import Interface
 from knolls_models.inolls.session import Ended, Reply, Session
 from knolls_models.model import Calculated, Model
 from knolls_solver.problem import Matrix, Vector
@@ -30,11 +31,12 @@ def build(config: Mapping[str, Any], folder: Path) -> Model:
 class _Calcyj:
     def __init__(self, config: Mapping[str, Any], folder: Path) -> None:
         self._folder, self._files = folder, config["files"]
-        self._executable = compile_calcyj(folder, config["sources"], config["dimensions"], config["flags"])
+        self._executable = compile_calcyj(folder, config["sources"], _needed(config), config["flags"])
         self._rows = np.flatnonzero(config["measured"][ROWS])
         self._columns = np.flatnonzero(config["measured"][COLUMNS])
         self._size = len(config["measured"][ROWS])
-        self._setup = _setup(config, self._executable.reads_observed)
+        self._setup = _setup(config, self._executable.interface)
+        self._read = [ROWS, COLUMNS, *[OBSERVED] * self._executable.interface.reads_observed]
         self._session: Session | None = None
         self._turn = threading.Lock()
 
@@ -52,16 +54,14 @@ class _Calcyj:
                 raise
 
     def _evaluate(self, point: Vector, jacobian: bool) -> Calculated:
-        reply = self._call(point, np.full(self._size, np.nan), iy1=True, ij1=jacobian)
-        values, read = reply.values, [ROWS, COLUMNS, *[OBSERVED] * self._executable.reads_observed]
+        """The values and then the derivatives, in two calls: a routine may do only one thing at a time."""
+        values = self._call(point, np.full(self._size, np.nan), iy1=True, ij1=False).values
         missing = np.flatnonzero(~np.isfinite(values))
         note = f"CALCYJ left Y1({missing[0] + 1}) unset, NaN or infinite." if missing.size else ""
-        if not jacobian:
-            return Calculated(values, None, read, note)
-        if _is_untouched(reply) or np.isnan(reply.packed).any():
-            # I-NoLLS asked for one thing at a time, and a routine may count on that.
-            reply = self._call(point, values, iy1=False, ij1=True)
-        return Calculated(values, self._unpack(reply), read, note)
+        if not jacobian or missing.size == self._size:
+            return Calculated(values, None, self._read, note)
+        reply = self._call(point, values, iy1=False, ij1=True)
+        return Calculated(values, self._unpack(reply), self._read, note)
 
     def _call(self, point: Vector, values: Vector, iy1: bool, ij1: bool) -> Reply:
         session = self._session or Session(self._executable.path, self._folder, self._files, self._setup)
@@ -85,12 +85,16 @@ class _Calcyj:
         self._session = None
         output = session.last_output()
         lines = [cause, *[f"The end of its output:\n{output}"] * bool(output), session.abandon()]
+        if "Cannot open file" in output:
+            lines.append("Send a file to the workers by listing it: --model calcyj.f,FILE")
         return EvaluationError("\n".join(lines))
 
     def _unpack(self, reply: Reply) -> Matrix:
         rows, columns = len(self._rows), len(self._columns)
-        if _is_untouched(reply):
+        if max(reply.shape) <= 0 and not reply.packed.any():
             raise EvaluationError(f"CALCYJ gave no Jacobian for IJ1 = 1. {_DIFFERENCES}")
+        if reply.shape == reply.packed.shape:  # It may pass over ICY0 and ICP0, and give everything.
+            return reply.packed
         if reply.shape not in ((rows, columns), (-1, -1)):
             raise EvaluationError(
                 f"CALCYJ returned NDATA1 = {reply.shape[0]} and NPARM1 = {reply.shape[1]}, "
@@ -105,31 +109,29 @@ class _Calcyj:
         return matrix
 
 
-def _is_untouched(reply: Reply) -> bool:
-    return max(reply.shape) <= 0 and not reply.packed.any()
+def _needed(config: Mapping[str, Any]) -> dict[str, int]:
+    """The least value of each dimension in ls.par.h."""
+    controls = {f"MX{key.upper()}0": config[key].shape[1] for key in ("jcp", "rcp", "jcy", "rcy")}
+    return {"MXPARM": len(config["jcp"]), "MXDATA": len(config["jcy"]), "MXICP0": 1, "MXICY0": 1, **controls}
 
 
-def _setup(config: Mapping[str, Any], reads_observed: bool) -> bytes:
+def _setup(config: Mapping[str, Any], interface: Interface) -> bytes:
     """What the driver reads first: the sizes, then each array that stays the same from call to call."""
-    measured, size = config["measured"], config["dimensions"]
-    parameters, data, flags = size["MXPARM"], size["MXDATA"], max(size["MXICP0"], size["MXICY0"])
-    observed = measured[OBSERVED] if reads_observed else np.full(len(measured[ROWS]), np.nan)
-
-    def padded(values: NDArray[Any], kind: type, rows: int, columns: int) -> bytes:
-        array: NDArray[Any] = np.zeros((rows, columns), kind)
+    measured, shapes = config["measured"], interface.shapes
+    observed = measured[OBSERVED] if interface.reads_observed else np.full(len(measured[ROWS]), np.nan)
+    contents: dict[str, NDArray[Any]] = {
+        "ICP0": np.tile(measured[COLUMNS][:, None], shapes["ICP0"][1]),
+        "JCP0": config["jcp"],
+        "RCP0": config["rcp"],
+        "ICY0": np.tile(measured[ROWS][:, None], shapes["ICY0"][1]),
+        "JCY0": config["jcy"],
+        "RCY0": config["rcy"],
+        "Y0": observed[:, None],
+    }
+    counts = [len(measured[COLUMNS]), len(measured[ROWS]), config["print_level"], config["consumed"]]
+    pieces = [np.array(counts, np.int32).tobytes(), np.array([*shapes.values()], np.int32).tobytes()]
+    for name, values in contents.items():
+        array = np.zeros(shapes[name], np.int32 if name[0] in "IJ" else np.float64)
         array[: values.shape[0], : values.shape[1]] = values
-        return array.tobytes(order="F")
-
-    counts = [len(measured[COLUMNS]), len(measured[ROWS]), parameters, data]
-    counts += [size["MXJCP0"], size["MXRCP0"], size["MXJCY0"], size["MXRCY0"], flags]
-    arrays = [
-        np.array([*counts, config["print_level"], config["consumed"]], np.int32).tobytes(),
-        padded(np.tile(measured[COLUMNS][:, None], flags), np.int32, parameters, flags),
-        padded(config["jcp"], np.int32, parameters, size["MXJCP0"]),
-        padded(config["rcp"], np.float64, parameters, size["MXRCP0"]),
-        padded(np.tile(measured[ROWS][:, None], flags), np.int32, data, flags),
-        padded(config["jcy"], np.int32, data, size["MXJCY0"]),
-        padded(config["rcy"], np.float64, data, size["MXRCY0"]),
-        padded(observed[:, None], np.float64, data, 1),
-    ]
-    return b"".join(arrays)
+        pieces.append(array.tobytes(order="F"))
+    return b"".join(pieces)

@@ -172,9 +172,7 @@ class _Reader:
         # Fortran counts bytes, and an editor characters. Bytes are right if characters would cut a number.
         if not tab and in_bytes.endswith(" ") and NUMBER.match(line[len(in_bytes) : LABEL_WIDTH].strip()):
             label, column = in_bytes, len(in_bytes)
-        elif (
-            not tab and re.search(r"\s[-+]?[\d.]*$", label) and label[-1] != " " and line[column:][:1].strip()
-        ):
+        elif not tab and re.search(r"\s(?:[-+][\d.]*|[\d.]+)$", label) and re.match(r"[\w.]", line[column:]):
             cause = f'the label "{label}" ends inside a number. Begin the values in column {LABEL_WIDTH + 1}.'
             if not label[-1].isdigit() or not line[column].isdigit() or label[:-1].endswith("  "):
                 raise self._records.error(cause)

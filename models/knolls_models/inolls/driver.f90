@@ -27,10 +27,10 @@ program knolls_driver
   common /a1/ iin, iout, iprint
 
   integer(c_int) :: requests, replies
-  integer(4), target :: sizes(11), flags(2), outcome(3)
-  integer(4) :: nparm0, ndata0, mxparm, mxdata, mxjcp0, mxrcp0, mxjcy0, mxrcy0, mxic, nparm1, ndata1, k, status
-  integer(4), allocatable, target :: icp0(:, :), jcp0(:, :), icy0(:, :), jcy0(:, :)
-  real(8), allocatable, target :: p0(:), rcp0(:, :), y0(:), rcy0(:, :), y1(:), dydp1(:, :)
+  integer(4), target :: counts(4), shapes(2, 10), flags(2), outcome(3)
+  integer(4) :: nparm0, ndata0, nparm1, ndata1, k, status
+  integer(4), allocatable, target, dimension(:, :) :: icp0, jcp0, icy0, jcy0
+  real(8), allocatable, target, dimension(:, :) :: p0, rcp0, y0, rcy0, y1, dydp1
   integer(4) :: iy1, ij1
   logical(4) :: zfnerr
   character(20) :: argument
@@ -40,13 +40,16 @@ program knolls_driver
   call get_command_argument(2, argument)
   read (argument, *) replies
 
-  call receive(c_loc(sizes), 4_8*size(sizes))
-  nparm0 = sizes(1); ndata0 = sizes(2); mxparm = sizes(3); mxdata = sizes(4)
-  mxjcp0 = sizes(5); mxrcp0 = sizes(6); mxjcy0 = sizes(7); mxrcy0 = sizes(8); mxic = sizes(9)
-  iprint = sizes(10)
-  allocate (p0(mxparm), icp0(mxparm, mxic), jcp0(mxparm, mxjcp0), rcp0(mxparm, mxrcp0))
-  allocate (y0(mxdata), icy0(mxdata, mxic), jcy0(mxdata, mxjcy0), rcy0(mxdata, mxrcy0))
-  allocate (y1(mxdata), dydp1(mxdata, mxparm))
+  call receive(c_loc(counts), 4_8*size(counts))
+  nparm0 = counts(1)
+  ndata0 = counts(2)
+  iprint = counts(3)
+  call receive(c_loc(shapes), 4_8*size(shapes))
+  allocate (p0(shapes(1, 1), shapes(2, 1)), icp0(shapes(1, 2), shapes(2, 2)))
+  allocate (jcp0(shapes(1, 3), shapes(2, 3)), rcp0(shapes(1, 4), shapes(2, 4)))
+  allocate (y0(shapes(1, 5), shapes(2, 5)), icy0(shapes(1, 6), shapes(2, 6)))
+  allocate (jcy0(shapes(1, 7), shapes(2, 7)), rcy0(shapes(1, 8), shapes(2, 8)))
+  allocate (y1(shapes(1, 9), shapes(2, 9)), dydp1(shapes(1, 10), shapes(2, 10)))
   call receive(c_loc(icp0), 4_8*size(icp0))
   call receive(c_loc(jcp0), 4_8*size(jcp0))
   call receive(c_loc(rcp0), 8_8*size(rcp0))
@@ -60,7 +63,7 @@ program knolls_driver
   iin = 5
   iout = 6
   open (iin, file="knolls-iin.data", status="old")
-  do k = 1, sizes(11)
+  do k = 1, counts(4)
     read (iin, "(a)")
   end do
 

@@ -14,15 +14,12 @@ from knolls_models.function import ship_function
 from knolls_models.inolls.calcyj import COLUMNS, OBSERVED, ROWS
 from knolls_models.inolls.datafile import DataFile
 from knolls_models.inolls.session import IIN_FILE
-from knolls_models.inolls.sources import FORTRAN, HEADER, Sources
+from knolls_models.inolls.sources import Sources, defines_calcyj
 from knolls_models.model import Columns, ModelSpec, split_rows
 from knolls_protocol.recipe import Recipe, ShippedFile
 from knolls_solver.problem import Mask
 
 CALCYJ_FACTORY = "knolls_models.inolls.calcyj:build"
-
-# A routine written for several data files may look at a control that this one does not give, and finds 0.
-_LEAST_CONTROLS = 10
 
 
 def control_columns(file: DataFile) -> Columns:
@@ -52,19 +49,17 @@ def function_spec(
 
 def calcyj_spec(file: DataFile, sources: Sources) -> ModelSpec:
     """It asks for every derivative, so that any parameter or datum can be switched on."""
-    fortran = [name for name in sources.compiled if Path(name).suffix.lower() in FORTRAN]
-    if not fortran or "CALCYJ" not in sources.code:
+    if not defines_calcyj(sources.code):
         remedy = 'Give the Fortran source of SUBROUTINE CALCYJ, or a Python function as "file.py:function".'
         raise InputError.at(sources.paths[0], None, f"there is no CALCYJ here. {remedy}")
     # Only a routine that goes back in the file gets all of it; for any other, the start may change freely.
-    consumed = file.consumed if re.search("REWIND|BACKSPACE|FSEEK", sources.code) else 0
+    consumed = file.consumed if re.search("REWIND|BACKSPACE|FSEEK", sources.code, re.IGNORECASE) else 0
     records = "".join(line + "\n" for line in file.lines[file.consumed - consumed :])
     files = {**sources.files, IIN_FILE: ShippedFile(records.encode())}
     config = {
         "sources": sources.compiled,
         "files": [name for name in files if name not in sources.compiled],
         "flags": _flags(),
-        "dimensions": _dimensions(file, sources),
         "print_level": file.print_level,
         "consumed": consumed,
         "jcp": file.parameters.integers,
@@ -89,28 +84,3 @@ def _flags() -> list[str]:
         return shlex.split(os.environ.get("FFLAGS", ""))
     except ValueError:
         raise InputError("FFLAGS has a quote that is not closed. Close it.") from None
-
-
-def _dimensions(file: DataFile, sources: Sources) -> dict[str, int]:
-    """The PARAMETERs of ls.par.h: the user's own where there are any, else just what the data file needs."""
-    needed = {
-        "MXPARM": len(file.parameters.labels),
-        "MXDATA": len(file.data.labels),
-        "MXICP0": 1,
-        "MXICY0": 1,
-        "MXJCP0": file.parameters.integers.shape[1],
-        "MXRCP0": file.parameters.reals.shape[1],
-        "MXJCY0": file.data.integers.shape[1],
-        "MXRCY0": file.data.reals.shape[1],
-    }
-    dimensions = {}
-    for name, count in needed.items():
-        own, leading = sources.dimension(name), name in ("MXPARM", "MXDATA")
-        if leading and own is None and (HEADER in sources.files or f"{name}=" in sources.code):
-            remedy = f"Set it to a plain number, or leave it to the {HEADER} that knolls supplies."
-            raise InputError.at(sources.paths[0], None, f"its value of {name} cannot be found. {remedy}")
-        if own is not None and own < count:
-            remedy = f"Raise it, or leave it to the {HEADER} that knolls supplies."
-            raise InputError.at(sources.paths[0], None, f"{name} is {own}, and {count} are needed. {remedy}")
-        dimensions[name] = (own or count) if leading else max(own or 0, count, _LEAST_CONTROLS)
-    return dimensions

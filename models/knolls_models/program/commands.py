@@ -45,6 +45,11 @@ def programs_in(words: Sequence[str]) -> Iterator[str]:
             yield word
 
 
+def scripts_in(words: Sequence[str]) -> Iterator[str]:
+    """The words that look like an interpreter's script."""
+    return filter(_SCRIPT.fullmatch, words)
+
+
 def installed(words: Sequence[str]) -> list[str]:
     """Hashes of the executables and scripts that the words name by PATH or in full, where they are seen."""
     paths = [shutil.which(word) for word in programs_in(words) if "/" not in word]

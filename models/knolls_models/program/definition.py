@@ -12,7 +12,7 @@ from knolls_models.errors import InputError, InputWarning
 from knolls_models.model import ship_files
 from knolls_models.paths import find_input
 from knolls_models.program import plan
-from knolls_models.program.commands import installed, programs_in, read_command
+from knolls_models.program.commands import installed, programs_in, read_command, scripts_in
 from knolls_models.program.instructions import Instructions, parse_instructions
 from knolls_models.program.pest import MAX_PEST_BYTES
 from knolls_models.program.templates import Template, parse_template
@@ -58,7 +58,8 @@ def read_program(section: Section, parameters: Sequence[str], common: Sequence[s
     stdin = section.text("stdin", None if templates else plan.PARAMETERS_FILE)
     stdin = None if stdin is None else _inside(section, "stdin", stdin)
 
-    files = _files(section, common, [*programs_in(words), *programs_in(build_words)], stdin, inputs + outputs)
+    programs = [*programs_in(words), *programs_in(build_words), *scripts_in([*words, *build_words])]
+    files = _files(section, common, programs, stdin, inputs + outputs)
     if stdin and stdin not in [*inputs, *files] and not build:
         raise section.error("stdin", f'is "{stdin}", which is neither in templates nor a file. Add it.')
     _check_words(section, words, [*files, *inputs, *outputs])

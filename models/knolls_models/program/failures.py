@@ -3,13 +3,14 @@
 import os
 import re
 import shutil
+import socket
 import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
 
 PLACE_VARIABLE = "KNOLLS_FAILED_RUNS"
-KEPT_RUNS = 20
+KEPT_RUNS = 100
 
 
 def keep(run: Path, program: str) -> str:
@@ -21,14 +22,14 @@ def keep(run: Path, program: str) -> str:
         os.utime(run)
         shutil.move(run, kept)
     except OSError as error:
-        return f"Its folder could not be kept ({error}). Set {PLACE_VARIABLE} to a folder with room."
+        return f"{socket.gethostname()} could not keep its folder ({error}). Set {PLACE_VARIABLE} to another."
     # Other workers prune here too.
     with suppress(OSError):
         ours = re.compile(re.escape(stem) + r"-\d{8}-\d{6}-[0-9a-f]{8}")
         runs = [path for path in place.iterdir() if ours.fullmatch(path.name)]
         for path in sorted(runs, key=lambda path: path.stat().st_mtime_ns)[:-KEPT_RUNS]:
             shutil.rmtree(path, ignore_errors=True)
-    return f"Its folder is kept as {kept}"
+    return f"Its folder is kept on {socket.gethostname()} as {kept}"
 
 
 def _place() -> Path:
