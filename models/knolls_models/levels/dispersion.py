@@ -1,5 +1,6 @@
 """What each level's own lines say of it: their number, their marks, and the dispersion D1."""
 
+import heapq
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,26 +15,26 @@ LARGE_DEVIATION = 1.2
 
 @dataclass(frozen=True)
 class Dispersion:
+    """`single` marks the lines of the list that are the only defining line of a level."""
+
     d1: Floats
-    single: Indices
     counts: dict[str, Indices]
+    single: Mask
 
 
-def dispersion(line_list: LineList, seen: Observations, stages: Stages, fixed: Mask) -> Dispersion:
-    """A line that alone gives one of its levels says nothing of the other, and does not count for it."""
-    count, real = len(fixed), stages.real
+def dispersion(line_list: LineList, seen: Observations, stages: Stages) -> Dispersion:
+    count, real, anchors = len(seen.numbers), stages.real, stages.anchors
+    ties = [
+        (level, line)
+        for line, tie in enumerate(anchors.ties, real)
+        for level in {tie.reference, tie.level} - {anchors.ground}
+    ]
+    tied, virtual = np.array(ties, np.intp).reshape(-1, 2).T
     # Each line has two ends: all the lower ones, and then all the upper ones.
     levels = np.append(stages.lower[:real], stages.upper[:real])
-    lines = np.tile(np.arange(real), 2)
-    alone = ((np.bincount(levels, minlength=count) == 1) & ~fixed)[levels]
-    counted = ~np.roll(alone, real)
-    # As in LOPT, a level that has only such lines keeps the last of them.
-    last = np.full(count, -1)
-    np.maximum.at(last, levels, lines)
-    counted |= (np.bincount(levels[counted], minlength=count) == 0)[levels] & (lines == last[levels])
-    single = np.full(count, -1)
-    single[levels[alone]] = np.flatnonzero(seen.fitted)[lines[alone]]
-    levels, lines = levels[counted], lines[counted]
+    degrees = np.bincount(np.append(levels, tied), minlength=count)
+    counted = _defining(levels, degrees)
+    levels, lines = levels[counted], np.tile(np.arange(real), 2)[counted]
 
     flags = [line.flags for line in line_list.lines if line.fitted]
     marked = {
@@ -44,17 +45,40 @@ def dispersion(line_list: LineList, seen: Observations, stages: Stages, fixed: M
         "D": seen.shares[seen.fitted] < 1,
     }
     counts = {mark: np.bincount(levels[has[lines]], minlength=count) for mark, has in marked.items()}
+    alone = (counts["lines"] == 1) & (np.bincount(tied, minlength=count) == 0)
+    single = np.zeros(len(seen.fitted), bool)
+    single[np.flatnonzero(seen.fitted)[lines[alone[levels]]]] = True
 
-    ground = stages.anchors.ground
-    tied = [
-        (level, line)
-        for line, tie in enumerate(stages.anchors.ties, real)
-        for level in {tie.reference, tie.level} - {ground}
-        if tie.sigma > 0
-    ]
-    levels, lines = np.hstack([[levels, lines], np.array(tied, np.intp).reshape(-1, 2).T])
+    uncertain = stages.sigma[virtual] > 0
+    levels, lines = np.append(levels, tied[uncertain]), np.append(lines, virtual[uncertain])
     weights = stages.sigma[lines] ** -2.0
     # Eq. 31 of the paper.
     spread = np.bincount(levels, weights * (1 + weights * stages.fit.residuals[lines] ** 2), count)
     total = np.bincount(levels, weights, count)
-    return Dispersion(np.sqrt(spread) / np.where(total > 0, total, np.nan), single, counts)
+    return Dispersion(np.sqrt(spread) / np.where(total > 0, total, np.nan), counts, single)
+
+
+def _defining(levels: Indices, degrees: Indices) -> Mask:
+    """Which ends of the lines count for their levels.
+
+    A level's only line says nothing of the level at its other end, and is taken from that one unless it is
+    its last. That may leave it with one line in turn. LOPT sweeps the list until nothing changes, and in a
+    network without loops the order matters: the queue keeps that order, by sweep and line.
+    """
+    real = len(levels) // 2
+    counted = np.ones(2 * real, bool)
+    # Where a level has one end left, the sum of its ends' numbers is that end.
+    sums = np.zeros(len(degrees), np.intp)
+    np.add.at(sums, levels, np.arange(1, 2 * real + 1))
+    queue = sorted((0, end % real, end) for end in np.flatnonzero(degrees[levels] == 1).tolist())
+    while queue:
+        sweep, line, end = heapq.heappop(queue)
+        opposite = (end + real) % (2 * real)
+        level = levels[opposite]
+        if degrees[level] > 1 and counted[opposite]:
+            counted[opposite] = False
+            degrees[level] -= 1
+            sums[level] -= opposite + 1
+            if degrees[level] == 1 and (last := int(sums[level]) - 1) >= 0:
+                heapq.heappush(queue, (sweep + (last % real < line), last % real, last))
+    return counted

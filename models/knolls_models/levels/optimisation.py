@@ -1,14 +1,12 @@
 """Optimise the levels of a line list, and gather the results."""
 
-from dataclasses import fields
-
 import numpy as np
 
 from knolls_models.errors import InputError
 from knolls_models.levels.anchors import Anchors, anchor
 from knolls_models.levels.dispersion import dispersion
 from knolls_models.levels.lines import LineList
-from knolls_models.levels.network.arrays import Floats, Indices, Mask
+from knolls_models.levels.network.arrays import Floats, Indices, Mask, two_sum
 from knolls_models.levels.network.memory import TooLarge
 from knolls_models.levels.network.tree import Tree, components
 from knolls_models.levels.observations import Observations, observe
@@ -20,7 +18,7 @@ MAX_TRIALS = 1000
 
 
 def optimise(line_list: LineList, *, trials: int = 0) -> Levels:
-    """The levels that fit the lines best. With `trials`, as many noisy refits estimate the numerical error."""
+    """The levels that fit the lines best. So many noisy refits as `trials` give the numerical error."""
     if not 0 <= trials <= MAX_TRIALS:
         raise InputError(f"{trials} trials were asked for. Give a number from 0 to {MAX_TRIALS}.")
     seen = observe(line_list)
@@ -48,12 +46,13 @@ def _results(line_list: LineList, seen: Observations, stages: Stages, trials: in
     fixed[anchors.ground] = "program" if line_list.ground is None else "user"
     for tie in anchors.ties:
         fixed[tie.level] = "user" if tie.by_user else "program"
-    own = dispersion(line_list, seen, stages, np.array(fixed) != "")
+    own = dispersion(line_list, seen, stages)
 
-    energies = (anchors.ground_energy + stages.fit.rough) + stages.fit.fine
-    order = np.lexsort((anchors.groups, energies))
+    rough, lost = two_sum(stages.fit.rough, np.full(len(labels), anchors.ground_energy))
+    energies, remainders = two_sum(rough, stages.fit.fine + lost)
+    order = np.lexsort((anchors.groups, remainders, energies))
     rank = np.argsort(order)
-    transitions = _transitions(seen, stages, rank)
+    transitions = _transitions(seen, stages, rank, own.single)
 
     def relative_to(references: Indices) -> Floats:
         return np.where(_joined(anchors, references, order), stages.errors(references, order), np.nan)
@@ -62,19 +61,19 @@ def _results(line_list: LineList, seen: Observations, stages: Stages, trials: in
         line_list=line_list,
         labels=tuple(labels[level] for level in order.tolist()),
         energies=energies[order],
+        remainders=remainders[order],
         d1=own.d1[order],
         d2=stages.errors(np.full_like(order, anchors.ground), order),
         d3=relative_to(anchors.origins[anchors.groups[order]]),
         bases={label: relative_to(np.full_like(order, seen.numbers[label])) for label in line_list.bases},
         shifts={group: shift[order] for group, shift in stages.shifts.items()},
         numerical_error=stages.numerical_errors(trials)[order] if trials else None,
-        single=own.single[order],
         counts={mark: counts[order] for mark, counts in own.counts.items()},
         fixed=tuple(fixed[level] for level in order.tolist()),
         group=anchors.groups[order],
         groups=_groups(stages, rank),
-        lines=_part(transitions, slice(len(seen.lower))),
-        virtual_lines=_part(transitions, slice(len(seen.lower), None)),
+        lines=transitions[: len(seen.lower)],
+        virtual_lines=transitions[len(seen.lower) :],
     )
 
 
@@ -85,7 +84,7 @@ def _joined(anchors: Anchors, one: Indices, other: Indices) -> Mask:
     return known
 
 
-def _transitions(seen: Observations, stages: Stages, rank: Indices) -> Transitions:
+def _transitions(seen: Observations, stages: Stages, rank: Indices, single: Mask) -> Transitions:
     """The lines of the list, and then the virtual ones."""
     ties = slice(stages.real, None)
     lower, upper = np.append(seen.lower, stages.lower[ties]), np.append(seen.upper, stages.upper[ties])
@@ -97,6 +96,8 @@ def _transitions(seen: Observations, stages: Stages, rank: Indices) -> Transitio
     residual[fitted] = stages.fit.residuals
     uncertainty = np.append(seen.sigma, stages.sigma[ties])
     ritz_error = np.where(known, stages.errors(lower, upper), np.nan)
+    # A line's uncertainty includes its group's shift, so its Ritz value cannot be worse. LOPT agrees.
+    ritz_error[fitted] = np.minimum(ritz_error[fitted], stages.sigma)
 
     deviation, spread = residual.copy(), np.hypot(uncertainty, ritz_error)
     deviation[fitted], others = stages.second.left_out(stages.values)
@@ -117,11 +118,8 @@ def _transitions(seen: Observations, stages: Stages, rank: Indices) -> Transitio
         deviation,
         score,
         turned,
+        np.pad(single, (0, len(stages.anchors.ties))),
     )
-
-
-def _part(lines: Transitions, part: slice) -> Transitions:
-    return Transitions(*(getattr(lines, field.name)[part] for field in fields(lines)))
 
 
 def _groups(stages: Stages, rank: Indices) -> tuple[Group, ...]:

@@ -1,6 +1,8 @@
 """The outcome of an optimisation. Everything is in cm-1, and what is undetermined is NaN."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+
+import numpy as np
 
 from knolls_models.levels.lines import LineList
 from knolls_models.levels.network.arrays import Floats, Indices, Mask
@@ -24,7 +26,8 @@ class Transitions:
 
     `uncertainty` is the measured one, raised for a part of a blend, and `weight` is that part. `deviation`
     is the observed value less what all the other lines give, and `score` is that in units of its own
-    uncertainty; both are NaN for a line that nothing checks.
+    uncertainty; both are NaN for a line that nothing checks. A `swapped` line agrees with the others only if
+    its levels change places. A `single` line is the only one that defines a level.
     """
 
     lower: Indices
@@ -38,6 +41,10 @@ class Transitions:
     deviation: Floats
     score: Floats
     swapped: Mask
+    single: Mask
+
+    def __getitem__(self, part: slice) -> "Transitions":
+        return Transitions(*(getattr(self, field.name)[part] for field in fields(self)))
 
 
 @dataclass(frozen=True)
@@ -47,26 +54,33 @@ class Levels:
     `d1` is the uncertainty relative to the neighbours, `d2` to the ground level and `d3` to the origin of
     the level's group. In a floating group `d2` too is relative to the origin. `bases` has the uncertainties
     relative to each base level, and `shifts` the effect of each correlated group's possible shift.
-    `single` is the line that alone gives a level, or -1. `counts` has the lines that define a level, under
-    "lines", and those of them that are marked "B", "Q", "L" and "D". `fixed` is "user", "program" or "".
+    `counts` has the lines that define a level, under "lines", and those of them that are marked "B", "Q",
+    "L" and "D". `fixed` is "user", "program" or "". `remainders` is what the floats in `energies` lose.
     """
 
     line_list: LineList
     labels: tuple[str, ...]
     energies: Floats
+    remainders: Floats
     d1: Floats
     d2: Floats
     d3: Floats
     bases: dict[str, Floats]
     shifts: dict[int, Floats]
     numerical_error: Floats | None
-    single: Indices
     counts: dict[str, Indices]
     fixed: tuple[str, ...]
     group: Indices
     groups: tuple[Group, ...]
     lines: Transitions
     virtual_lines: Transitions
+
+    @property
+    def least_uncertainty(self) -> Floats:
+        """The least of D1, D2 and D3 that is positive; infinite if there is none."""
+        uncertainties = np.array([self.d1, self.d2, self.d3])
+        least: Floats = np.where(uncertainties > 0, uncertainties, np.inf).min(axis=0)
+        return least
 
     @property
     def rss(self) -> float:

@@ -1,35 +1,52 @@
 """Rule-of-m rounding: the last digit is the finest in which the uncertainty is at most m.
 
-A place is the power of ten of the last digit. Rounded values are decimals, whose differences are exact.
+A place is the power of ten of the last digit. Halves round away from zero.
 """
 
-import math
-from decimal import Decimal
 from typing import NamedTuple
+
+import numpy as np
+
+from knolls_models.levels.network.arrays import Floats, Indices
+
+MISSING = "_"
+# A decimal half is seldom one in binary. This part of the last digit tips it the right way.
+_TIP = 1e-6
 
 
 class Rounded(NamedTuple):
-    value: str
-    uncertainty: str
-    place: int
+    """The `uncertainties` take in the error of rounding each value to its place, in quadrature."""
+
+    places: Indices
+    uncertainties: Floats
 
 
-def last_place(uncertainty: float, threshold: float) -> int:
+def last_place(uncertainties: Floats, threshold: float, otherwise: Indices | int = 0) -> Indices:
+    known = (uncertainties > 0) & np.isfinite(uncertainties)
     # The margin keeps an uncertainty that is exactly m from falling on either side by chance.
-    return math.ceil(math.log10(uncertainty / threshold) - 1e-11)
+    places = np.ceil(np.log10(np.where(known, uncertainties, 1) / threshold) - 1e-11)
+    return np.where(known, places, otherwise).astype(np.intp)
 
 
-def at_place(value: float, place: int) -> str:
-    text = f"{value:.{-place}f}" if place <= 0 else f"{Decimal(round(value / 10**place)).scaleb(place):f}"
-    return text[1:] if text[0] == "-" and not text.strip("-0.") else text
+def at_place(values: Floats, places: Indices) -> Floats:
+    unit = 10.0**places
+    return np.copysign(np.floor(np.abs(values) / unit + (0.5 + _TIP)), values) * unit
 
 
-def rounded(value: float, uncertainty: float, threshold: float) -> Rounded:
-    """The value and its positive uncertainty, which takes in the error of the rounding in quadrature."""
-    place = last_place(uncertainty, threshold)
-    while True:
-        text = at_place(value, place)
-        raised = math.hypot(uncertainty, value - float(text))
-        if raised <= threshold * 10.0**place * (1 + 1e-10):
-            return Rounded(text, at_place(raised, place), place)
-        place += 1
+def rounded(values: Floats, uncertainties: Floats, threshold: float, otherwise: Indices | int = 0) -> Rounded:
+    """A value that has no positive uncertainty gets the place `otherwise`."""
+    places = last_place(uncertainties, threshold, otherwise)
+    raised = np.hypot(uncertainties, values - at_place(values, places))
+    return Rounded(places, np.where(uncertainties > 0, raised, uncertainties))
+
+
+def texts(values: Floats, places: Indices) -> list[str]:
+    """The values with their last digits at the places, and MISSING for NaN."""
+    unit = 10.0**places
+    tipped = values + np.copysign(_TIP * unit, values)
+    shown = np.where(np.abs(tipped) < unit / 2, 0.0, np.where(places > 0, at_place(values, places), tipped))
+    decimals = np.maximum(-places, 0).tolist()
+    written = list(map("%.*f".__mod__, zip(decimals, shown.tolist(), strict=True)))
+    for index in np.flatnonzero(~np.isfinite(values)).tolist():
+        written[index] = MISSING
+    return written

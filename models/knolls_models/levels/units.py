@@ -62,7 +62,7 @@ def to_wavenumber(value: float, unit: str, air: bool) -> float:
     return wavenumber
 
 
-def from_wavenumber(wavenumber: float, unit: str, air: bool) -> float:
+def from_wavenumber(wavenumber: Floats, unit: str, air: bool) -> Floats:
     if unit in PER_WAVENUMBER:
         return wavenumber * PER_WAVENUMBER[unit]
     return PER_CENTIMETRE[unit] / wavenumber / (refractive_index(wavenumber) if air else 1)

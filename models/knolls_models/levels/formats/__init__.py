@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from knolls_models.errors import InputError
-from knolls_models.levels.formats import asd, lopt, marvel, table
+from knolls_models.levels.formats import lopt, marvel
 from knolls_models.levels.formats.parameters import Parameters, is_parameter_file, parse_parameters
 from knolls_models.levels.lines import LineList
 from knolls_models.text import Source, decode, read_bytes
@@ -44,6 +44,9 @@ def _load(path: Path, segments: Path | None) -> Loaded:
         parameters = parse_parameters(text, path)
         inputs = [path, parameters.transitions, *filter(None, [parameters.fixed_levels])]
         return Loaded(lopt.read_lopt(parameters), inputs, parameters)
+    # The table reader is slow to import, and LOPT's files do without it.
+    from knolls_models.levels.formats import asd, table
+
     if asd.is_export(text):
         return Loaded(asd.parse_export(text, path), [path])
     if marvel.is_list(text):

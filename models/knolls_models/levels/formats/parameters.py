@@ -1,4 +1,4 @@
-"""LOPT's parameter file. A line is `value ; description`, and a phrase in the description names the setting."""
+"""LOPT's parameter file. A line is `value ; description`; a phrase in the description names the setting."""
 
 import re
 from dataclasses import dataclass, field
@@ -61,7 +61,7 @@ _LATER = {
 
 class Entry(NamedTuple):
     text: str
-    row: int
+    row: int | None
 
 
 @dataclass(frozen=True)
@@ -111,8 +111,8 @@ def parse_parameters(text: str, source: Path) -> Parameters:
             settings.real("min. wavenumber for air", usual.air[0]),
             settings.real("max. wavenumber for air", usual.air[1]),
         ),
-        level_threshold=settings.real("round-off threshold for levels", usual.level_threshold, 2),
-        line_threshold=settings.real("round-off threshold for lines", usual.line_threshold, 2),
+        level_threshold=settings.real("round-off threshold for levels", usual.level_threshold, 5),
+        line_threshold=settings.real("round-off threshold for lines", usual.line_threshold, 5),
         wavelengths=not settings.flag("omit", not usual.wavelengths),
         tune=settings.flag("tune", usual.tune),
         shifts=settings.flag("list shifts", usual.shifts),

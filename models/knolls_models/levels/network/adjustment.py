@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from knolls_models.levels.network.arrays import Floats, Indices, Mask
+from knolls_models.levels.network.arrays import Floats, Indices, Mask, two_sum
 from knolls_models.levels.network.elimination import Factor
 from knolls_models.levels.network.fronts import Plan
 from knolls_models.levels.network.tree import Tree
@@ -44,11 +44,8 @@ class Adjustment:
     def fit(self, values: Floats) -> Fit:
         """Take the energies along the tree of the most precise lines, and correct them."""
         rough = self._tree.energies(values)
-        high, low = rough[self._upper], rough[self._lower]
-        # Knuth's two-sum: the difference, and what its rounding lost.
-        difference = high - low
-        part = difference - high
-        residuals = (values - difference) - ((high - (difference - part)) - (low + part))
+        difference, lost = two_sum(rough[self._upper], -rough[self._lower])
+        residuals = (values - difference) - lost
         fine = np.zeros_like(rough)
         for _ in range(3):
             step = self._factor.solve(residuals)
