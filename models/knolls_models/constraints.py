@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from knolls_models.formula import FormulaError, Operation, constant, parse_equation
+from knolls_models.formula.operations import Operation, constant
+from knolls_models.formula.parser import FormulaError, parse_equation
 from knolls_models.settings import suggestion
 from knolls_solver.problem import Constraint
 

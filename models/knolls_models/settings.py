@@ -66,11 +66,12 @@ class Section:
     def line(self, key: str) -> int | None:
         return _line(self.source, (*self.location, key))
 
-    def only(self, *known: str) -> "Section":
-        """Refuse any other key."""
+    def only(self, *known: str, hints: Mapping[str, str] | None = None) -> "Section":
+        """Refuse any other key, with its hint if it has one, or else with the nearest known key."""
         for key in self.values:
             if key not in known:
-                raise self.error(key, f"is not a known key. {suggestion(key, known)}")
+                remedy = (hints or {}).get(key) or suggestion(key, known)
+                raise self.error(key, f"is not a known key. {remedy}")
         return self
 
     def text(self, key: str, default: T | _Required = REQUIRED) -> str | T:

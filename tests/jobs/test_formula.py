@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from knolls_models.constraints import parse_constraint
 from knolls_models.errors import InputError
-from knolls_models.formula import FUNCTIONS, MAX_LENGTH, MAX_NESTING, parse
+from knolls_models.formula.operations import FUNCTIONS
+from knolls_models.formula.parser import MAX_LENGTH, MAX_NESTING, parse
 
 VALUES = {"a": 2.0, "b": 3.0, "lambda": 5.0, "Air.Flow": 7.0, "t (s)": 11.0, "\u03c4": 13.0}
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from knolls.job.load import duration, load_job
+from knolls.job.durations import duration
+from knolls.job.load import load_job
 from knolls_models.errors import InputError, InputWarning
 
 PYTHON = 'python = "model.py:predict"'
@@ -68,14 +69,14 @@ def test_every_key(decay):
         ("decay.csv", "gone.csv", 'line 12: cannot find the file "gone.csv"'),
         ('observed = "y"', "", "line 11: data.observed is missing"),
         ('"dy"', '"ddy"', 'line 14: data.sigma is "ddy", .* Did you mean "dy"'),
-        ('"dy"', "2", "is the observed column.* sigma = 2.0"),
+        ('"dy"', "2", "means the observed column.* sigma = 2.0"),
         ('"dy"', "-1.0", "above 0"),
         ("", 'select = "t > 99"', "line 15: data.select leaves no rows"),
         ("", 'select = "t + 1"', "Write a comparison"),
         ("", 'select = "z > 1"', '"z", which is not a column'),
         ("", 'columns = ["a", "b", "c", "d"]', "has 4 names"),
         ("", '[fit]\nconstraints = ["a * tau = 1"]', "line 16: fit.constraints .* linearly"),
-        ("", '[fit]\nconstraints = ["tau = -1"]', "job.toml: .*onstraint"),
+        ("", '[fit]\nconstraints = ["tau = -1"]', "line 16: fit.constraints .* within the bounds"),
         ("", '[fit]\nrobust = "best"', 'line 16: fit.robust .* "dls"'),
         ("", '[fit]\nmax_time = "soon"', "line 16: fit.max_time"),
         ("", "[fit]\nmax_evaluations = 0", "1 or more"),

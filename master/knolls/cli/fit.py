@@ -17,7 +17,8 @@ from knolls_solver.robust import search
 @click.command()
 @farm_options
 @job_options
-def command(job: Job, options: Options) -> int:
+@click.option("--no-plots", is_flag=True, envvar="KNOLLS_NO_PLOTS", help="Write the report without plots.")
+def command(job: Job, options: Options, no_plots: bool) -> int:
     """Fit JOB, a .toml job file or an I-NoLLS .data file.
 
     Every evaluation is stored in the output folder, so the same command resumes a fit that was stopped.
@@ -42,5 +43,5 @@ def command(job: Job, options: Options) -> int:
             solution = with_limits(
                 job.model, job.problem, solution, session.pool, session.journal, session.progress
             )
-        session.finish(*write_report(job, solution, session.out, evaluator.failures))
+        session.finish(*write_report(job, solution, session.out, evaluator.failures, plots=not no_plots))
     return 0 if solution.converged else NOT_DONE

@@ -8,12 +8,18 @@ from typing import Any
 
 import click
 
-from knolls.job.load import duration, load_job
+from knolls.job.durations import duration
+from knolls.job.load import load_job
 from knolls.robust.choice import CHOICES, override
 
 _OPTIONS = (
     click.argument("job", type=click.Path(path_type=Path)),
-    click.option("--model", metavar="FILE", help="For a .data job: a Fortran CALCYJ, or file.py:function."),
+    click.option(
+        "--model",
+        metavar="FILE",
+        multiple=True,
+        help="For a .data job: Fortran sources with CALCYJ (repeat it, or use commas), or file.py:function.",
+    ),
     click.option("--differences", is_flag=True, help="Use farmed differences, not the model's own Jacobian."),
     click.option("--robust", type=click.Choice(CHOICES, case_sensitive=False), help="Resist outliers."),
     click.option("--monte-carlo", type=int, metavar="N", help="Limits of a robust fit from N simulations."),
@@ -31,7 +37,7 @@ def job_options(command: Callable[..., int]) -> Callable[..., int]:
     def loading(
         *,
         job: Path,
-        model: str | None,
+        model: tuple[str, ...],
         differences: bool,
         robust: str | None,
         monte_carlo: int | None,
@@ -39,7 +45,7 @@ def job_options(command: Callable[..., int]) -> Callable[..., int]:
         max_time: float | None,
         **others: Any,
     ) -> int:
-        loaded = load_job(job, model=model, differences=differences)
+        loaded = load_job(job, model=",".join(model) or None, differences=differences)
         settings = replace(
             loaded.settings, max_evaluations=max_evaluations or loaded.settings.max_evaluations
         )

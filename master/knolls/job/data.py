@@ -8,8 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from knolls.job.hints import HINTS
 from knolls_models.errors import InputWarning
-from knolls_models.formula import FormulaError, constant, parse
+from knolls_models.formula import FormulaError, parse
+from knolls_models.formula.operations import constant
+from knolls_models.formula.steps import text_test
 from knolls_models.model import Columns
 from knolls_models.paths import find_input
 from knolls_models.settings import Section, suggestion
@@ -40,22 +43,22 @@ class Data:
 
 
 def read_data(section: Section) -> Data:
-    section.only(*KEYS)
+    section.only(*KEYS, hints=HINTS)
     path = find_input(section.text("file"), section.source, section.line("file"))
     whole = _named(section, _read(section, path))
     measured = {"observed": column_name(section, "observed", whole)}
-    if "sigma" in section and not isinstance(section.values["sigma"], float):
-        measured["sigma"] = _sigma_column(section, whole, measured["observed"])
+    if name := _sigma_column(section, whole, measured["observed"]):
+        measured["sigma"] = name
     table = whole
     for condition in section.texts("select", []):
         table = _select(section, table, condition, measured)
     table = table.having(place(table, measured["observed"]))
     observed = table.numbers(place(table, measured["observed"]))
-    sigma = _sigma(section, table, measured.get("sigma"))
+    sigma = _sigma(section, table, measured)
 
     count = f"{len(table)} of {len(whole)}" if len(table) < len(whole) else len(table)
-    uniform = "none" if sigma is None else f"{sigma[0]:g}"
-    roles = f"observed: {measured['observed']}; sigma: {measured.get('sigma', uniform)}"
+    given = section.values.get("sigma", "none")
+    roles = f"observed: {measured['observed']}; sigma: {measured.get('sigma', given)}"
     about = f"{path.name}, {count} row{'s' * (len(whole) > 1)}; {roles}"
     return Data(path, table, observed, sigma, list(measured.values()), about)
 
@@ -72,6 +75,19 @@ def column_name(section: Section, key: str, table: Table) -> str:
 def place(table: Table, name: str) -> int:
     """A column's number, which is unambiguous even where its name is repeated."""
     return table.names.index(name) + 1
+
+
+def matching(section: Section, key: str, table: Table, column: str, text: str) -> Vector:
+    """1 in the rows where a column holds a text, in any letter case, and 0 in the others."""
+    if column not in table:
+        nearest = suggestion(column, table.names, "columns")
+        raise section.error(key, f'uses "{column}", which is not a column. {nearest}')
+    cells, position = np.unique(table.text(column), return_inverse=True)
+    equal = [cell.strip().casefold() == text.strip().casefold() for cell in cells.tolist()]
+    if not any(equal):
+        cause = f'tests for "{text}", which no row has in "{column}". {suggestion(text, cells, "values")}'
+        warnings.warn(str(section.error(key, cause)), InputWarning, 1)
+    return np.array(equal, dtype=float)[position]
 
 
 def _read(section: Section, path: Path) -> Table:
@@ -99,53 +115,80 @@ def _named(section: Section, table: Table) -> Table:
     return replace(table, names=tuple(names))
 
 
-def _sigma_column(section: Section, table: Table, observed: str) -> str:
-    name = column_name(section, "sigma", table)
-    number = section.values["sigma"]
-    hint = f" For one sigma in every row, write sigma = {number}.0." if isinstance(number, int) else ""
-    if name == observed:
-        raise section.error("sigma", f"is the observed column. Name the column of uncertainties.{hint}")
-    if hint and table.header_line is not None and number < place(table, observed):
-        warnings.warn(str(section.error("sigma", f'means the column "{name}".{hint}')), InputWarning, 1)
+def _sigma_column(section: Section, table: Table, observed: str) -> str | None:
+    """None if sigma is not a column: absent, one number or a formula."""
+    given = section.values.get("sigma")
+    if type(given) is int and given > 0:
+        hint = f"For one sigma in every row, write sigma = {given}.0."
+        if given not in table or table.name(given) == observed:
+            cause = "the observed column" if given in table else "a column that the data do not have"
+            raise section.error("sigma", f"is the whole number {given}, which means {cause}. {hint}")
+        if isinstance(section.values["observed"], str) or given < place(table, observed):
+            text = f'means the column "{table.name(given)}". {hint}'
+            warnings.warn(str(section.error("sigma", text)), InputWarning, 1)
+    elif not isinstance(given, str) or (given not in table and _is_formula(given)):
+        return None
+    if (name := column_name(section, "sigma", table)) == observed:
+        raise section.error("sigma", "is the observed column. Name the column of uncertainties.")
     return name
 
 
-def _sigma(section: Section, table: Table, name: str | None) -> Vector | None:
-    if name is None:
+def _is_formula(text: str) -> bool:
+    try:
+        return parse(text).names != [text.strip()]
+    except FormulaError:
+        return False
+
+
+def _sigma(section: Section, table: Table, measured: dict[str, str]) -> Vector | None:
+    if "sigma" in measured:
+        sigma, origin = table.numbers(place(table, measured["sigma"])), f'in column "{measured["sigma"]}"'
+        remedy = "Give the row a positive uncertainty, or remove it."
+    elif isinstance(text := section.values.get("sigma"), str):
+        sigma, origin = _computed(section, "sigma", text, table, measured), f'by sigma = "{text[:80]}"'
+        remedy = 'Make the formula positive in every row, as in "sqrt(max(y, 1))".'
+    else:
         uniform = section.number("sigma", None, positive=True)
         return None if uniform is None else np.full(len(table), uniform)
-    sigma = table.numbers(place(table, name))
-    if len(bad := np.flatnonzero(sigma <= 0)):
-        cause = f'sigma is {sigma[bad[0]]:g} in column "{name}".'
-        remedy = " Give the row a positive uncertainty, or remove it."
-        more = f' To leave out all {len(bad)} such rows, add select = "sigma > 0" under [data].'
-        raise table.error(bad[0], cause + remedy + more * (len(bad) > 1))
+    if len(bad := np.flatnonzero(~((sigma > 0) & np.isfinite(sigma)))):
+        if len(bad) > 1 and "sigma" in measured:
+            remedy += f' To leave out all {len(bad)} such rows, add select = "sigma > 0" under [data].'
+        raise table.error(bad[0], f"sigma is {sigma[bad[0]]:g} {origin}. {remedy}")
     return sigma
 
 
 def _select(section: Section, table: Table, condition: str, measured: dict[str, str]) -> Table:
     shown = f'"{condition[:80]}"'
-    try:
-        formula = parse(condition)
-    except FormulaError as error:
-        raise section.error("select", f"has {shown}, where {error}") from None
-    values = {}
-    for name in formula.names:
-        if name in table or name in measured:
-            key = name if name in table else place(table, measured[name])
-            values[name] = table.numbers(key, missing=True)
-        elif name == "row":
-            values[name] = table.rows.astype(float)
-        elif constant(name) is None:
-            nearest = suggestion(name, table.names, "columns")
-            raise section.error("select", f'uses "{name}", which is not a column. {nearest}')
-    verdict = np.broadcast_to(formula.evaluate(values), len(table))
+    verdict = _computed(section, "select", condition, table, measured)
     unknown = np.isnan(verdict)
     if not np.isin(verdict[~unknown], (0, 1)).all():
         raise section.error("select", f'has {shown}. Write a comparison, as in "1300 < x < 9000".')
     if not (verdict == 1).any():
         raise section.error("select", f"leaves no rows after {shown}. Widen the condition.")
-    if unknown.any():
-        text = f"{unknown.sum()} row(s) with no value for {shown} were left out; this is the first."
+    if count := unknown.sum():
+        text = f"{count} rows with no value for {shown} were left out; this is the first."
+        text = text if count > 1 else f"1 row with no value for {shown} was left out."
         warnings.warn(str(table.error(int(unknown.argmax()), text)), InputWarning, 1)
     return table.take(verdict == 1)
+
+
+def _computed(section: Section, key: str, text: str, table: Table, measured: dict[str, str]) -> Vector:
+    """A formula in the columns, `row`, `observed` and `sigma`, for every row."""
+    try:
+        formula = parse(text)
+    except FormulaError as error:
+        raise section.error(key, f'has "{text[:80]}", where {error}') from None
+    values = {}
+    for name in formula.names:
+        if test := text_test(name):
+            values[name] = matching(section, key, table, *test)
+        elif name in table or name in measured:
+            values[name] = table.numbers(
+                name if name in table else place(table, measured[name]), missing=True
+            )
+        elif name == "row":
+            values[name] = table.rows.astype(float)
+        elif constant(name) is None:
+            nearest = suggestion(name, table.names, "columns")
+            raise section.error(key, f'uses "{name}", which is not a column. {nearest}')
+    return np.full(len(table), formula.evaluate(values), dtype=float)

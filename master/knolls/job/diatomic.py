@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from knolls.job.definition import ModelInputs
+from knolls.job.function import shipped
 from knolls_models.diatomic.model import ARGUMENTS
 from knolls_models.diatomic.pair import MAX_QUANTUM_NUMBER
 from knolls_models.diatomic.potentials import MLR_TERM
 from knolls_models.diatomic.scattering import STATISTICS
 from knolls_models.errors import InputError
-from knolls_models.function import ship_function
 from knolls_models.model import ModelSpec
 from knolls_models.settings import Section, suggestion
 from knolls_models.text import parse_number
@@ -53,7 +53,7 @@ def _potential(model: Section, names: Sequence[str]) -> tuple[str | list[str], d
         if key in model and form != "mlr":
             raise model.error(key, 'belongs to potential = "mlr". Remove it.')
     if ":" in given:
-        file, name, files = ship_function(given, model.source.parent, model.source, model.texts("files", []))
+        file, name, files = shipped(model, "potential")
         return [file, name], files
     _check_parameters(model, form, names)
     return form, {}

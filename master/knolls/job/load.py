@@ -1,7 +1,6 @@
 """Read a job file into a Job."""
 
 import os
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,12 +9,15 @@ import numpy as np
 
 from knolls.job.data import Data, column_name, place, read_data
 from knolls.job.definition import Job
+from knolls.job.durations import read_duration
+from knolls.job.hints import HINTS
 from knolls.job.model import model_kind, read_model
 from knolls.job.parameters import Parameter, read_parameters
 from knolls.robust.choice import read_robust
 from knolls_models.constraints import parse_constraint
 from knolls_models.errors import InputError
 from knolls_models.formula import FormulaError
+from knolls_models.formula.steps import text_test
 from knolls_models.function.shipping import locate
 from knolls_models.model import ModelSpec
 from knolls_models.settings import Section
@@ -23,10 +25,8 @@ from knolls_solver.objective import Objective
 from knolls_solver.problem import Constraint, Prior, Problem, ProblemError, Settings
 
 KEYS = ("title", "model", "parameters", "data", "fit")
-FIT_KEYS = ("constraints", "robust", "max_evaluations", "max_time")
+FIT_KEYS = ("constraints", "spare_constraints", "robust", "max_evaluations", "max_time")
 MAX_ABSCISSAS = 10
-
-_SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
 
 def load_job(path: str | os.PathLike[str], *, model: str | None = None, differences: bool = False) -> Job:
@@ -37,11 +37,10 @@ def load_job(path: str | os.PathLike[str], *, model: str | None = None, differen
     if path.suffix.lower() == ".toml" or (model is None and path.suffix.lower() != ".data"):
         if model is not None:
             raise InputError.at(path, None, "--model is for I-NoLLS .data files. Edit the job's [model].")
-        job = _load_toml(path, differences)
-    else:
-        from knolls.job.inolls import load_inolls
+        return _load_toml(path, differences)
+    from knolls.job.inolls import load_inolls
 
-        job = load_inolls(path, model, differences)
+    job = load_inolls(path, model, differences)
     try:
         Objective(job.problem)
     except ProblemError as error:
@@ -49,29 +48,15 @@ def load_job(path: str | os.PathLike[str], *, model: str | None = None, differen
     return job
 
 
-def duration(text: str) -> float:
-    """Seconds, from "90", "45m", "2h", "1d" or "1:30:00". Raises ValueError."""
-    seconds = 0.0
-    if clock := re.fullmatch(r"(\d{1,6}):(\d\d):(\d\d)", text.strip()):
-        seconds = 3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3])
-    elif plain := re.fullmatch(
-        r"((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d\d?)?) ?(s|m|min|h|d|)", text.strip().lower()
-    ):
-        seconds = float(plain[1]) * _SECONDS[plain[2]]
-    if seconds <= 0:
-        raise ValueError('Give a time above 0: seconds, or "45m", "2h", "1d" or "1:30:00".')
-    return seconds
-
-
 def _load_toml(path: Path, differences: bool) -> Job:
-    top = _read(path).only(*KEYS)
-    model, fit = top.section("model", required=True), top.section("fit").only(*FIT_KEYS)
+    top = _read(path).only(*KEYS, hints=HINTS)
+    model, fit = top.section("model", required=True), top.section("fit").only(*FIT_KEYS, hints=HINTS)
     kind = model_kind(model)
     parameters = read_parameters(top.section("parameters", required=True))
     names = [parameter.name for parameter in parameters]
-    constraints = _constraints(fit, names)
+    constraints, spare = (_constraints(fit, key, names) for key in ("constraints", "spare_constraints"))
     settings = Settings(max_evaluations=fit.integer("max_evaluations", None, minimum=1))
-    max_time, robust = _max_time(fit), read_robust(fit)
+    max_time, robust = read_duration(fit, "max_time"), read_robust(fit)
 
     section = top.section("data", required=True)
     data = read_data(section)
@@ -79,14 +64,21 @@ def _load_toml(path: Path, differences: bool) -> Job:
     if differences:
         spec = replace(spec, analytic=False)
     groups = _groups(section, model, data)
+    problem = _problem(parameters, data, spec, constraints, _labels(section, data))
+    try:
+        Objective(problem)
+    except ProblemError as error:
+        table, key = (fit, "constraints") if constraints else (top, "parameters")
+        raise table.error(key, f"cannot be used. {error}") from None
     return Job(
         path=path,
         title=top.text("title", path.name),
         model=spec,
-        problem=_problem(parameters, data, spec, constraints, _labels(section, data)),
+        problem=problem,
         columns=data.table.columns,
         rows=data.table.rows.tolist(),
         groups=groups,
+        spare_constraints=spare,
         settings=settings,
         max_time=max_time,
         robust=robust,
@@ -131,18 +123,11 @@ def _problem(
     )
 
 
-def _constraints(fit: Section, names: Sequence[str]) -> list[Constraint]:
+def _constraints(fit: Section, key: str, names: Sequence[str]) -> list[Constraint]:
     try:
-        return [parse_constraint(text, names) for text in fit.texts("constraints", [])]
+        return [parse_constraint(text, names) for text in fit.texts(key, [])]
     except FormulaError as error:
-        raise fit.error("constraints", f"cannot be used: {error}") from None
-
-
-def _max_time(fit: Section) -> float | None:
-    try:
-        return duration(str(fit.values["max_time"])) if "max_time" in fit else None
-    except ValueError as error:
-        raise fit.error("max_time", f"is not a time. {error}") from None
+        raise fit.error(key, f"cannot be used: {error}") from None
 
 
 def _cells(section: Section, key: str, data: Data, *defaults: str) -> list[str]:
@@ -174,7 +159,7 @@ def _abscissas(section: Section, kind: str, spec: ModelSpec, data: Data) -> list
         table.numbers(place(table, name), missing=True)
         return [name]
     if kind == "formula":
-        names = [table.name(name) for name in spec.recipe.config["columns"]]
+        names = [table.name(name) for name in spec.recipe.config["columns"] if not text_test(name)]
     else:
         names = [name for name, column in data.columns.items() if column.dtype.kind == "f"]
     return [name for name in dict.fromkeys(names) if name not in data.measured][:MAX_ABSCISSAS]

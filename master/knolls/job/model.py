@@ -3,18 +3,21 @@
 import warnings
 from collections.abc import Sequence
 
-from knolls.job import diatomic
-from knolls.job.data import Data, column_name, place
+from knolls.job import diatomic, function
+from knolls.job.data import Data, column_name, matching, place
 from knolls.job.definition import ModelInputs
+from knolls.job.durations import read_duration
+from knolls.job.hints import HINTS
 from knolls_models.errors import InputWarning
-from knolls_models.formula import FormulaError, constant, parse
-from knolls_models.function import ship_function
+from knolls_models.formula import FormulaError, parse
+from knolls_models.formula.operations import constant
+from knolls_models.formula.steps import text_test
 from knolls_models.model import ModelSpec, Part, split_rows
 from knolls_models.settings import Section, suggestion
 from knolls_protocol.recipe import Recipe
 
 COMMON_KEYS = ("split", "timeout")
-KEYS = {"python": ("python", "jacobian", "files"), "formula": ("formula",), "builtin": diatomic.KEYS}
+KEYS = {"python": function.KEYS, "formula": ("formula",), "builtin": diatomic.KEYS}
 """The key that marks each kind of model, and all of that kind's keys. A program has its own."""
 
 
@@ -26,7 +29,7 @@ def model_kind(model: Section) -> str:
         from knolls.job import program
 
         own = program.KEYS
-    model.only(*COMMON_KEYS, *own, *(key for keys in KEYS.values() for key in keys), "command")
+    model.only(*COMMON_KEYS, *own, *(key for keys in KEYS.values() for key in keys), "command", hints=HINTS)
     if kind is None:
         remedy = 'Add python = "model.py:predict", formula = "...", builtin = "diatomic" or command = [...].'
         raise model.error(None, f"does not say what calculates the data. {remedy}")
@@ -40,7 +43,7 @@ def read_model(model: Section, names: Sequence[str], data: Data) -> ModelSpec:
     kind, table = model_kind(model), data.table
     by = table.columns[column_name(model, "split", table)] if "split" in model else None
     parts = split_rows(len(table), by)
-    timeout = model.number("timeout", None, positive=True)
+    timeout = read_duration(model, "timeout")
     if kind == "formula":
         return _formula_spec(model, names, data, parts, timeout)
     inputs = ModelInputs(
@@ -54,32 +57,13 @@ def read_model(model: Section, names: Sequence[str], data: Data) -> ModelSpec:
         names_column=table.text("name").tolist() if "name" in table else None,
     )
     if kind == "python":
-        return _python_spec(model, inputs, table.names)
+        return function.function_spec(model, inputs, table.names)
     if kind == "builtin":
         model.choice("builtin", ["diatomic"])
         return diatomic.diatomic_spec(model, inputs)
     from knolls.job.program import program_spec
 
     return program_spec(model, inputs)
-
-
-def _python_spec(model: Section, inputs: ModelInputs, order: Sequence[str]) -> ModelSpec:
-    folder = model.source.parent
-    file, name, files = ship_function(model.text("python"), folder, model.source, model.texts("files", []))
-    config = {
-        "function": [file, name],
-        "jacobian": None,
-        "names": list(inputs.names),
-        "order": list(order),
-        "columns": inputs.columns,
-        "parts": [part.rows for part in inputs.parts],
-    }
-    if "jacobian" in model:
-        file, name, more = ship_function(model.text("jacobian"), folder, model.source)
-        config["jacobian"] = [file, name]
-        files |= more
-    recipe = Recipe("knolls_models.function.calling:build", config, files, inputs.timeout)
-    return ModelSpec(recipe, inputs.parts, analytic="jacobian" in model, measured=inputs.measured)
 
 
 def _formula_spec(
@@ -96,6 +80,8 @@ def _formula_spec(
             if name in table.names and name not in data.measured:
                 cause = f'uses "{name}", which is both a parameter and a column of {table.source}'
                 raise model.error("formula", f"{cause}. Rename the parameter.")
+        elif test := text_test(name):
+            columns[name] = matching(model, "formula", table, *test)
         elif name in table and (name in table.names or constant(name) is None):
             columns[name] = table.numbers(name)
         elif constant(name) is None:
@@ -111,4 +97,4 @@ def _formula_spec(
         "columns": columns,
         "parts": [part.rows for part in parts],
     }
-    return ModelSpec(Recipe("knolls_models.formula:build", config, timeout=timeout), parts)
+    return ModelSpec(Recipe("knolls_models.formula.model:build", config, timeout=timeout), parts)

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from knolls.job.hints import HINTS
 from knolls_models.settings import Section
 
 KEYS = ("value", "min", "max", "fixed", "step", "prior")
@@ -27,16 +28,20 @@ def read_parameters(section: Section) -> list[Parameter]:
         raise section.error(
             None, f"has more than the limit of {MAX_PARAMETERS:,} entries. Fit fewer at once."
         )
-    return [
-        _detailed(name, section.section(name))
-        if isinstance(given, dict)
-        else Parameter(name, section.number(name))
-        for name, given in section.values.items()
-    ]
+    return [_parameter(section, name) for name in section]
+
+
+def _parameter(section: Section, name: str) -> Parameter:
+    match section.values[name]:
+        case dict():
+            return _detailed(name, section.section(name))
+        case list():
+            raise section.error(name, "is a list. Give a number, or { value = 5.0, min = 0, max = 9 }.")
+    return Parameter(name, section.number(name))
 
 
 def _detailed(name: str, entry: Section) -> Parameter:
-    value = entry.only(*KEYS).number("value")
+    value = entry.only(*KEYS, hints=HINTS).number("value")
     lower = entry.number("min", -math.inf, infinite=True)
     upper = entry.number("max", math.inf, infinite=True)
     if lower > upper:

@@ -37,7 +37,7 @@ def check_out(job: Job, out: Path) -> None:
 
 
 def write_report(
-    job: Job, solution: Solution, out: Path, failures: Sequence[str] = ()
+    job: Job, solution: Solution, out: Path, failures: Sequence[str] = (), *, plots: bool = True
 ) -> tuple[dict[str, Any], str]:
     """Write every file, the most important first. Returns the JSON document and the summary."""
     check_out(job, out)
@@ -54,17 +54,18 @@ def write_report(
     write_text(out / "report.txt", f"{text}\n\n{body}\n")
     _write_residuals(job, rows, out / "residuals.csv")
     _write_jacobian(solution, rows, out / "jacobian.csv")
-    _write_plots(job, solution, rows, out)
+    # No plot of an earlier fit may stay beside this one's report.
+    for name in FILES:
+        if name.endswith(".png"):
+            (out / name).unlink(missing_ok=True)
+    if plots:
+        _write_plots(job, solution, rows, out)
     if failures:
         text += "\nSome evaluations failed; report.txt shows how."
     return result, f"{text}\n\nThe report is in {out}"
 
 
 def _write_plots(job: Job, solution: Solution, rows: Rows, out: Path) -> None:
-    # No plot of an earlier fit may stay beside this one's report.
-    for name in FILES:
-        if name.endswith(".png"):
-            (out / name).unlink(missing_ok=True)
     try:
         # Matplotlib warns of each letter that its font lacks.
         with warnings.catch_warnings(action="ignore"):
@@ -73,8 +74,8 @@ def _write_plots(job: Job, solution: Solution, rows: Rows, out: Path) -> None:
                 from knolls.robust.plots import write_plots
 
                 write_plots(job, solution, out)
-    except (ValueError, OverflowError) as error:
-        warnings.warn(f"these values cannot be plotted ({error}).", stacklevel=1)
+    except (ValueError, OverflowError, RuntimeError) as error:
+        warnings.warn(f"the plots cannot be drawn ({error}).", stacklevel=1)
 
 
 def _write_residuals(job: Job, rows: Rows, path: Path) -> None:

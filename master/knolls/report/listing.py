@@ -7,7 +7,7 @@ import numpy as np
 from knolls.job.definition import Job
 from knolls.output import text_table
 from knolls.report.rows import Rows, grouped, varied
-from knolls_solver.problem import Matrix
+from knolls_solver.problem import Constraint, Matrix
 from knolls_solver.solution import Solution
 
 MAX_ROWS = 1000
@@ -59,13 +59,18 @@ def _parameters(job: Job, solution: Solution) -> str:
 
 
 def _conditions(job: Job, solution: Solution) -> Iterator[str]:
-    for coefficients, target, label in job.problem.constraints:
-        terms = " ".join(f"{c:+g} {name}" for c, name in zip(coefficients, solution.names, strict=True) if c)
-        equation = f"{terms.removeprefix('+')} = {target:.10g}"
-        yield label if "=" in label else f"{label}: {equation}" if label else equation
+    yield from (_equation(constraint, solution.names) for constraint in job.problem.constraints)
+    yield from (f"{_equation(spare, solution.names)}  (switched off)" for spare in job.spare_constraints)
     for k, value, sigma in job.problem.priors:
         pull = (value - solution.values[k]) / sigma
         yield f"prior {solution.names[k]} = {value:.10g} +- {sigma:g}, weighted residual {pull:.3g}"
+
+
+def _equation(constraint: Constraint, names: Sequence[str]) -> str:
+    coefficients, target, label = constraint
+    terms = " ".join(f"{c:+g} {name}" for c, name in zip(coefficients, names, strict=True) if c)
+    equation = f"{terms.removeprefix('+')} = {target:.10g}"
+    return label if "=" in label else f"{label}: {equation}" if label else equation
 
 
 def _groups(job: Job, rows: Rows) -> str:
@@ -127,6 +132,7 @@ def _data(job: Job, rows: Rows) -> str:
         "calculated": (rows.calculated, 10),
         "residual": (rows.residuals, 5),
         "weighted residual": (rows.weighted, 4),
+        "its square": (rows.weighted**2, 4),
     }
     columns = {"row": [str(number) for number in rows.numbers[shown]]}
     columns |= {name: [cells[k] for k in shown.tolist()] for name, cells in texts.items() if len(cells)}

@@ -48,12 +48,21 @@ def plot_panels(
     across = math.ceil(math.sqrt(len(panels)))
     down = math.ceil(len(panels) / across)
     with figure(path, (max(8.0, 4.5 * across), max(5.0, 3.5 * down))) as drawn:
-        drawn.suptitle(_short(job.title, 90))
+        _margins(drawn, left=1.0, bottom=0.6, top=0.65)
+        drawn.subplots_adjust(wspace=0.33, hspace=0.35)
+        drawn.suptitle(_short(job.title, 80))
         for k, panel in enumerate(panels):
             last = down * across if panel is panels[-1] else k + 1
             axes = drawn.add_subplot(down, across, (k + 1, last), ylabel=_short(y_name, 40))
             draw(axes, panel, rows)
             _frame(axes, panel, legend=k == 0)
+
+
+def _margins(drawn: "Figure", left: float, bottom: float, top: float) -> None:
+    """In inches. An automatic layout would draw the figure twice."""
+    width, height = drawn.get_size_inches()
+    drawn.set_layout_engine(None)
+    drawn.subplots_adjust(left / width, bottom / height, 1 - 0.25 / width, 1 - top / height)
 
 
 def _short(label: str, most: int = 30) -> str:
@@ -149,8 +158,13 @@ def _correlations(drawn: "Figure", solution: Solution) -> None:
     if len(free) <= MAX_NAMED:
         names = [_short(solution.names[k], 20) for k in free]
         size = "medium" if len(free) <= 20 else "x-small"
-        axes.set_xticks(range(len(free)), names, rotation=90 * (len(free) > 6), fontsize=size)
+        upright = len(names) * (max(map(len, names)) + 1) > 45
+        axes.set_xticks(range(len(free)), names, rotation=90 * upright, fontsize=size)
         axes.set_yticks(range(len(free)), names, fontsize=size)
+        room = 0.3 + 0.1 * max(map(len, names))
+        _margins(drawn, left=room, bottom=room if upright else 0.4, top=0.4)
+    else:
+        axes.set_xlabel("varied parameters, in their order from 0")
     if len(free) <= 10:
         for (i, j), value in np.ndenumerate(matrix):
             text = f"{value:.3f}" if np.isfinite(value) else "-"

@@ -60,10 +60,8 @@ def _parameter(solution: Solution, k: int) -> list[str]:
 
 def _remarks(job: Job, solution: Solution) -> Iterator[str]:
     if not any(error > 0 for error in solution.errors):
-        spare = solution.dof > 0 or job.problem.sigma is not None
-        yield "No errors could be estimated" + (
-            "." if spare else ": give sigmas, or more data than parameters."
-        )
+        needy = solution.dof <= 0 and job.problem.sigma is None
+        yield f"No errors could be estimated{': give sigmas, or more data than parameters' * needy}."
     elif job.robust:
         yield "In brackets: the standard error in the last digits."
     elif job.problem.sigma is None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from knolls_models.diatomic.curve import RUNG, Curve
-from knolls_models.diatomic.elements import ORDER, Elements, solve
+from knolls_models.diatomic.elements import ORDER, Elements, inverse
 from knolls_solver.problem import Matrix, Vector
 
 DECAY = 18.0
@@ -76,14 +76,14 @@ def _refined(
     grid: Elements, band: Matrix, potential: Matrix, rotation: Matrix, kinetic: float, estimate: float
 ) -> Level:
     # Just off the eigenvalue, so that the matrix is never exactly singular.
-    shift = -estimate + 1e-12 * (estimate - potential.min())
+    solve = inverse(band, -estimate + 1e-12 * (estimate - potential.min()))
     state = np.linspace(1.0, 2.0, band.shape[1])
     for _ in range(3):
-        state = solve(band, shift, state)
+        state = solve(state)
         state /= np.sqrt((state**2).sum())
     # As a sum of squares the energy has far less rounding noise than the matrix's eigenvalue.
     psi = grid.spread(np.pad(state, 1) / np.sqrt(grid.mass))
     energy = grid.integral(kinetic * grid.slope(psi) ** 2 + potential * psi**2)
     constant = grid.integral(rotation * psi**2)
     source = (grid.diagonal(rotation)[1:-1] - constant) * state
-    return Level(energy, constant, float((source * solve(band, shift, source)).sum()))
+    return Level(energy, constant, float((source * solve(source)).sum()))

@@ -5,6 +5,7 @@ ladder, so a small change of the potential leaves the grid as it is, and results
 Only banded LAPACK routines and plain sums are used: their results do not depend on the number of threads.
 """
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -91,10 +92,13 @@ class Elements:
         return band
 
 
-def solve(band: Matrix, shift: Vector | float, right: Vector) -> Vector:
-    """Solve (band + diag(shift)) x = right."""
-    from scipy.linalg import solve_banded
+def inverse(band: Matrix, shift: Vector | float) -> Callable[[Vector], Vector]:
+    """Factorise band + diag(shift) once; the result solves it for any right-hand side."""
+    from scipy.linalg.lapack import dgbtrf, dgbtrs
 
-    shifted = band.copy()
-    shifted[ORDER] += shift
-    return np.asarray(solve_banded((ORDER, ORDER), shifted, right, overwrite_ab=True), dtype=float)
+    # Pivoting fills ORDER more rows above the band.
+    shifted = np.zeros((3 * ORDER + 1, band.shape[1]), order="F")
+    shifted[ORDER:] = band
+    shifted[2 * ORDER] += shift
+    factors, pivots, _ = dgbtrf(shifted, ORDER, ORDER, overwrite_ab=True)
+    return lambda right: np.asarray(dgbtrs(factors, ORDER, ORDER, right, pivots)[0], dtype=float)

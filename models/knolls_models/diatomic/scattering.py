@@ -9,7 +9,7 @@ import numpy as np
 
 from knolls_models.diatomic.bound import DECAY
 from knolls_models.diatomic.curve import RUNG, Curve
-from knolls_models.diatomic.elements import ORDER, Elements, solve
+from knolls_models.diatomic.elements import ORDER, Elements, inverse
 from knolls_models.errors import EvaluationError
 from knolls_solver.problem import Indices, Vector
 
@@ -52,7 +52,8 @@ def phase_shifts(curve: Curve, energy: float, waves: Indices) -> Vector:
     band[ORDER] += grid.diagonal((curve(grid.r) - energy) / curve.kinetic)
     centrifugal = grid.diagonal(grid.r**-2.0)[1:]
     end = np.eye(1, len(centrifugal), len(centrifugal) - 1)[0]
-    ratio = np.array([solve(band[:, 1:], n * (n + 1) * centrifugal, end)[-1] for n in waves]) / grid.mass[-1]
+    ratio = np.array([inverse(band[:, 1:], n * (n + 1) * centrifugal)(end)[-1] for n in waves])
+    ratio /= grid.mass[-1]
 
     x = k * grid.r[-1, -1]
     with np.errstate(all="ignore"):

@@ -16,7 +16,7 @@ from knolls_solver.problem import Indices, Mask, Matrix, Vector
 _UNIT = re.compile(r"[(\[/]")
 
 
-class _Missing(KeyError):
+class UnknownName(KeyError):
     def __str__(self) -> str:
         return str(self.args[0])
 
@@ -25,7 +25,7 @@ class Parameters(dict[str, float]):
     """The model's `p`."""
 
     def __missing__(self, name: str) -> float:
-        raise _Missing(f'"{name}" is not in [parameters]. {suggestion(str(name), self, "parameters")}')
+        raise UnknownName(f'"{name}" is not in [parameters]. {suggestion(str(name), self, "parameters")}')
 
 
 class Data(MutableMapping[str, Any]):
@@ -38,7 +38,7 @@ class Data(MutableMapping[str, Any]):
     def __getitem__(self, key: str) -> Any:
         name = self._name(key)
         if name is None:
-            raise _Missing(f'the data have no column "{key}". {suggestion(str(key), self, "columns")}')
+            raise UnknownName(f'the data have no column "{key}". {suggestion(str(key), self, "columns")}')
         if self._columns[name] is None and name in self._source:
             self._read.add(name)
             self._columns[name] = self._source[name][self._rows]

@@ -1,21 +1,22 @@
-"""Gather a Python model's files on the master, by reading its imports. Nothing is run."""
+"""Gather a Python model's files on the master."""
 
 import ast
 import os
-import warnings
-from collections.abc import Iterator, Sequence
-from importlib.machinery import EXTENSION_SUFFIXES
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
 from knolls_models.errors import InputError
+from knolls_models.function.imports import CODE_SUFFIXES, imported_files, parse_file
 from knolls_models.model import ship_files
 from knolls_models.paths import find_input
 from knolls_models.settings import suggestion
 from knolls_models.text import read_bytes
+from knolls_protocol.codec import digest
 from knolls_protocol.recipe import ShippedFile
 
-MAX_SOURCE_BYTES = 64 * 2**20
+CHECKSUMS = ".checksums"
+"""Stands in for the user's modules that lie elsewhere, so that an edit to one makes this another model."""
 
 
 class ShippedFunction(NamedTuple):
@@ -25,10 +26,8 @@ class ShippedFunction(NamedTuple):
     files: dict[str, ShippedFile]
 
 
-def ship_function(
-    reference: str, folder: Path, source: str | Path, files: Sequence[str] = ()
-) -> ShippedFunction:
-    """Ship "model.py:predict" with what it imports from beside it, and `files`, all relative to `folder`."""
+def ship_function(reference: str, folder: Path, source: str | Path) -> ShippedFunction:
+    """Ship "model.py:predict", relative to `folder`, with what it imports from beside it."""
     path, name = locate(reference, folder, source)
     _check_defined(path, name)
     base = Path(os.path.abspath(folder))
@@ -37,9 +36,11 @@ def ship_function(
         base = path.parent
         while (base / "__init__.py").is_file() and base != base.parent:
             base = base.parent
-    roots = list(dict.fromkeys([path.parent, base]))
-    found = [member.relative_to(base).as_posix() for member in _closure(path, roots, base)]
-    shipped = ship_files(base, found, source) | ship_files(folder, files, source)
+    found = imported_files(path, base)
+    beside = {file for file in found if file.is_relative_to(base)}
+    shipped = ship_files(base, [file.relative_to(base).as_posix() for file in beside], source)
+    if elsewhere := found - beside:
+        shipped[CHECKSUMS] = ShippedFile(_checksums(elsewhere))
     return ShippedFunction(path.relative_to(base).as_posix(), name, dict(sorted(shipped.items())))
 
 
@@ -55,66 +56,15 @@ def locate(reference: str, folder: Path, source: str | Path) -> tuple[Path, str]
     return find_input(file, folder / Path(source).name), name
 
 
-def _closure(first: Path, roots: Sequence[Path], base: Path) -> set[Path]:
-    found = {first}
-    pending = [first]
-    while pending:
-        path = pending.pop()
-        try:
-            tree = _parse(path)
-        except InputError:
-            # Perhaps it is never imported. If it is, Python will say what is wrong with it.
-            continue
-        needed = [member for module in _imports(tree, path, roots) for member in _members(module, base)]
-        needed += [above / "__init__.py" for above in path.parents if base in above.parents]
-        fresh = {member for member in needed if member not in found and member.is_file()}
-        found |= fresh
-        pending += [member for member in fresh if member.suffix == ".py"]
-    return found
-
-
-def _imports(tree: ast.Module, path: Path, roots: Sequence[Path]) -> set[Path]:
-    """Where each module that a file imports would lie, without its suffix."""
-    modules: set[Path] = set()
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            starts, names = roots, [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom):
-            starts = path.parents[node.level - 1 : node.level] if node.level else roots
-            names = [f"{node.module or ''}.{alias.name}" for alias in node.names]
-        else:
-            continue
-        for parts in (name.strip(".").split(".") for name in names):
-            modules |= {start.joinpath(*parts[: k + 1]) for start in starts for k in range(len(parts))}
-    return modules
-
-
-def _members(module: Path, base: Path) -> Iterator[Path]:
-    """The files of a module, or of a whole package with its data."""
-    if base not in module.parents:
-        return
-    yield from (module.with_name(module.name + suffix) for suffix in (".py", *EXTENSION_SUFFIXES))
-    if (module / "__init__.py").is_file():
-        for member in module.rglob("*"):
-            if not any(part.startswith((".", "__pycache__")) for part in member.relative_to(module).parts):
-                yield member
-
-
-def _parse(path: Path) -> ast.Module:
-    content = read_bytes(path, MAX_SOURCE_BYTES)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return ast.parse(content, str(path))
-    except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
-        cause = getattr(error, "msg", None) or str(error) or "it is nested too deeply"
-        remedy = "Save it as UTF-8." if "null bytes" in cause or "codec" in cause else "Correct it."
-        line = getattr(error, "lineno", None) or None
-        raise InputError.at(path, line, f"not valid Python ({cause}). {remedy}") from None
+def _checksums(paths: Iterable[Path]) -> bytes:
+    code = (path for path in paths if path.name.endswith(CODE_SUFFIXES))
+    return "\n".join(sorted(digest(os.fsencode(path.name), read_bytes(path)) for path in code)).encode()
 
 
 def _check_defined(path: Path, name: str) -> None:
+    tree = parse_file(path)
     functions, others = [], []
-    for node in ast.walk(_parse(path)):
+    for node in ast.walk(tree):
         if isinstance(node, ast.FunctionDef | ast.ClassDef):
             functions.append(node.name)
         elif isinstance(node, ast.alias):
@@ -126,3 +76,17 @@ def _check_defined(path: Path, name: str) -> None:
     # The last four define names in ways that only running the file would show.
     if not {name, "*", "__getattr__", "globals", "exec"} & {*functions, *others}:
         raise InputError.at(path, None, f'there is no "{name}". {suggestion(name, functions, "functions")}')
+    if [*functions, *others].count(name) == 1:
+        for node in tree.body:
+            if isinstance(node, ast.FunctionDef) and node.name == name and not _takes_two(node):
+                remedy = "It must take two arguments: the parameters, and the data (or the distances)."
+                raise InputError.at(
+                    path, node.lineno, f"{name}({ast.unparse(node.args)}) will not do. {remedy}"
+                )
+
+
+def _takes_two(function: ast.FunctionDef) -> bool:
+    given = function.args
+    most = len(given.posonlyargs) + len(given.args)
+    fits = most - len(given.defaults) <= 2 and (most >= 2 or given.vararg is not None)
+    return fits or bool(function.decorator_list)
