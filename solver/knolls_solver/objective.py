@@ -44,6 +44,9 @@ class Objective:
         self._check_parameters(start)
 
         self.free: Indices = np.flatnonzero(~self.fixed)
+        self.bounded = bool(
+            np.isfinite(self.lower[self.free]).any() or np.isfinite(self.upper[self.free]).any()
+        )
         self.rows: Indices | slice = slice(None) if self.included.all() else np.flatnonzero(self.included)
         self.weights: Vector = 1 / self.sigma[self.rows]
         self._targets = self.observed[self.rows]
@@ -78,6 +81,37 @@ class Objective:
             excess = point - np.clip(point, self.lower, self.upper)
             point = quantize(np.where(outside, point - (1 + pull) * excess * pull, point))
         return parameters
+
+    def room(self, parameters: Vector) -> tuple[Vector, Vector]:
+        """The least and the greatest step that the bounds allow each free parameter."""
+        return (self.lower - parameters)[self.free], (self.upper - parameters)[self.free]
+
+    def moved(self, parameters: Vector, step: Vector) -> Vector:
+        """The point that the model sees after a step. A step that reaches a bound lands exactly on it."""
+        point = parameters.copy()
+        point[self.free] += step
+        if self.bounded:
+            below, above = self.room(parameters)
+            for reached, bound in ((step <= below, self.lower), (step >= above, self.upper)):
+                point[self.free[reached]] = bound[self.free[reached]]
+            point = np.minimum(np.maximum(point, self.lower), self.upper)
+        return self.seen(point)
+
+    def at_bounds(self, parameters: Vector) -> Mask:
+        return np.asarray((parameters <= self.lower) | (parameters >= self.upper))
+
+    def failure(self, evaluation: Evaluation) -> str:
+        """Why there is no chi2 at the start."""
+        failed = np.flatnonzero(self.included & ~np.isfinite(evaluation.values))
+        if not len(failed):
+            return "chi2 overflows at the start. Start nearer to the data, or rescale them."
+        if evaluation.error and len(failed) == len(self.weights):
+            return f"The model fails at the start: {evaluation.error}"
+        more = f", and for {len(failed) - 1} more" if len(failed) > 1 else ""
+        return (
+            f"The model gives {evaluation.values[failed[0]]} at the start for {self.label(failed[0])}{more}. "
+            f"{evaluation.error or 'Start where the model is finite, or remove the datum.'}"
+        )
 
     def point(self, parameters: Vector, evaluation: Evaluation) -> Point:
         residuals = (self._targets - evaluation.values[self.rows]) * self.weights

@@ -67,6 +67,10 @@ class Settings:
     """How far a search may go."""
 
     max_evaluations: int | None = None
+    max_iterations: int | None = None
+    """Cycles of a Jacobian and a step. The last point still gets its Jacobian."""
+    tolerance: float = 1e-7
+    """A fit has converged when the step that is left is under this share of the errors."""
 
 
 class Request(NamedTuple):

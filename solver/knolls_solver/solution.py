@@ -2,7 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from knolls_solver.problem import Evaluation, Matrix, Request, Vector
 
@@ -24,14 +27,13 @@ class Solution:
     errors: Vector
     """Standard errors: 0 for a fixed parameter, NaN for an undetermined one."""
     covariance: Matrix
-    correlation: Matrix
-    limits95: Vector
-    """Half-widths of the 95 % confidence intervals."""
     singular_values: Vector
     chi2: float
     dof: int
-    p_value: float
-    """The chance of so large a chi2 from a right model; NaN without sigma."""
+    absolute: bool
+    """Whether sigma was given, so that chi2 tests the model."""
+    error_dof: float
+    """The degrees of freedom of the scatter that scales the errors; infinite if they are absolute."""
     converged: bool
     message: str
     evaluations: int
@@ -41,12 +43,37 @@ class Solution:
     """(observed - calculated) / sigma, for every datum."""
     jacobian: Matrix | None
     """Unweighted, at `values`; None if the search stopped before it had one."""
+    blur: Vector | None = None
+    """The share by which each column of the Jacobian may be wrong."""
     fixed: tuple[str, ...] = ()
     undetermined: tuple[str, ...] = ()
     active_bounds: tuple[str, ...] = ()
     outliers: tuple[int, ...] = ()
     """The data that a robust fit rejected, counted from 0."""
     history: tuple[Iteration, ...] = ()
+
+    @cached_property
+    def correlation(self) -> Matrix:
+        unit = np.where(self.errors == 0, 1, self.errors)
+        return self.covariance / unit / unit[:, None]
+
+    @cached_property
+    def limits95(self) -> Vector:
+        """Half-widths of the 95 % confidence intervals."""
+        if self.error_dof == np.inf:
+            return self.errors * 1.959963984540054
+        from scipy.special import stdtrit
+
+        return np.where(self.errors == 0, 0.0, self.errors * stdtrit(self.error_dof, 0.975))
+
+    @cached_property
+    def p_value(self) -> float:
+        """The chance of so large a chi2 from a right model; NaN without sigma."""
+        if not self.absolute or self.dof <= 0:
+            return np.nan
+        from scipy.special import chdtrc
+
+        return float(chdtrc(self.dof, self.chi2))
 
 
 class Search(Protocol):

@@ -1,15 +1,20 @@
-"""The trust-region Levenberg-Marquardt loop, as a search that asks for its evaluations."""
+"""The solver as a search that asks for its evaluations, within a budget."""
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from knolls_solver.bounded import within
-from knolls_solver.covariance import covariance
-from knolls_solver.linear import Linearisation, reduce
-from knolls_solver.objective import Objective, Point
-from knolls_solver.problem import Evaluation, Matrix, ModelError, Problem, Request, Settings, Vector
+from knolls_solver.differences import Slopes
+from knolls_solver.ledger import Ledger, Round
+from knolls_solver.loop import Ending, Loop
+from knolls_solver.objective import Objective
+from knolls_solver.problem import Evaluation, ModelError, Problem, Request, Settings
+from knolls_solver.rules import StepRule, TrustRegion
 from knolls_solver.solution import Iteration, Search, Solution
+from knolls_solver.summary import summarise
+
+_MOST_ITERATIONS = 1000
+"""Where no budget is given."""
 
 
 def run(search: Search, evaluate: Callable[[Request], Evaluation]) -> Solution:
@@ -20,135 +25,111 @@ def run(search: Search, evaluate: Callable[[Request], Evaluation]) -> Solution:
 
 
 class Solver:
-    def __init__(self, problem: Problem, settings: Settings | None = None) -> None:
-        self._objective = Objective(problem)
-        self._budget = (settings or Settings()).max_evaluations or 1000 * (len(self._objective.free) + 1)
+    """`known` spares evaluations at the start. It is the model's answer there, with or without a Jacobian, or
+    an earlier solver of the same model, none of whose points is then asked for again.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        settings: Settings | None = None,
+        *,
+        rule: StepRule | None = None,
+        known: "Evaluation | Solver | None" = None,
+    ) -> None:
+        settings = settings or Settings()
+        if settings.max_evaluations is None and settings.max_iterations is None:
+            settings = Settings(None, _MOST_ITERATIONS, settings.tolerance)
+        objective = Objective(problem)
+        ledger = known._loop.ledger if isinstance(known, Solver) else Ledger(len(objective.observed))
+        self._loop: Loop = Loop(objective, settings, rule or TrustRegion(), ledger)
+        self._budget = settings.max_evaluations
+        self._rounds = self._loop.run()
+        self._round: Round | None = None
+        self._pending: list[Request] = []
+        self._ending: Ending | None = None
+        self._evaluations = 0
         self.history: list[Iteration] = []
-        self._loop = self._minimise()
-        self._pending: Sequence[Request] = ()
-        self._answers: Sequence[Evaluation] | None = None
-        self._best: Point | None = None
-        self._jacobian: Matrix | None = None
-        self._blur: Vector | None = None
-        self._count = 0
-        self._converged, self._message = False, ""
+        if known is not None:
+            self._adopt(known)
+
+    @property
+    def iterations(self) -> int:
+        return self._loop.iterations
 
     def ask(self, width: int = 1) -> Sequence[Request]:
-        if not self._pending and not self._message:
-            self._advance(None)
+        if self._round is None and self._ending is None:
+            self._advance()
+        if self._round is not None and not self._pending:
+            self._loop.width = width = max(width, 1)
+            left = 2**62 if self._budget is None else self._budget - self._evaluations
+            with np.errstate(all="ignore"):
+                self._pending = self._loop.ledger.fill(self._round, width, left)
         return self._pending
 
     def tell(self, evaluations: Sequence[Evaluation]) -> None:
-        self._count += len(evaluations)
-        self._advance(evaluations)
-        assert self._best is not None
-        self.history.append(Iteration(len(self.history) + 1, self._count, self._best.chi2))
+        for request, evaluation in zip(self._pending, evaluations, strict=True):
+            self._loop.ledger.add(request.point, evaluation)
+        self._evaluations += len(evaluations)
+        self._advance()
+        assert self._loop.here is not None
+        self.history.append(Iteration(len(self.history) + 1, self._evaluations, self._loop.here.chi2))
 
     def stop(self, message: str) -> None:
-        self._pending, self._message = (), self._message or message
-
-    def _advance(self, answers: Sequence[Evaluation] | None) -> None:
-        try:
-            with np.errstate(all="ignore"):
-                self._pending = next(self._loop) if answers is None else self._loop.send(answers)
-        except StopIteration as end:
-            self._converged = end.value.startswith("Converged")
-            self.stop(end.value)
-        if self._count + len(self._pending) > self._budget:
-            self.stop(f"Stopped at the budget of {self._budget} evaluations.")
-
-    def _minimise(self) -> Generator[list[Request], Sequence[Evaluation], str]:
-        objective = self._objective
-        free, analytic = objective.free, objective.problem.analytic
-        start = objective.seen(objective.start)
-        (answer,) = yield [Request(start, analytic)]
-        here = objective.point(start, answer)
-        if here.chi2 == np.inf:
-            row = int(np.argmax(objective.included & ~np.isfinite(answer.values)))
-            raise ModelError(f"The model fails at the start, for {objective.label(row)}. {answer.error}")
-        self._best, radius = here, 0.3
-        typical = np.where(start == 0, 1.0, np.abs(start))
-        while len(free):
-            x = here.parameters
-            size = np.maximum(np.abs(x), 0.01 * typical)
-            jacobian = here.evaluation.jacobian
-            if not analytic or jacobian is None:
-                steps = np.where(np.isnan(objective.steps), 1e-5 * size, objective.steps)
-                moves = [sign * steps * (np.arange(len(x)) == j) for j in free for sign in (1, -1)]
-                points = [objective.seen(np.clip(x + m, objective.lower, objective.upper)) for m in moves]
-                answers = yield [Request(point) for point in points]
-                ends = [objective.point(*pair) for pair in zip(points, answers, strict=True)]
-                ends = [end if end.chi2 < np.inf else here for end in ends]
-                jacobian = np.zeros((len(objective.observed), len(x)))
-                for j, a, b in zip(free, ends[::2], ends[1::2], strict=True):
-                    jacobian[:, j] = a.evaluation.values - b.evaluation.values
-                    jacobian[:, j] /= a.parameters[j] - b.parameters[j]
-            design = objective.design(jacobian)
-            if not np.isfinite(design).all():
-                return "Stopped: the derivatives could not be calculated."
-            reduced = reduce(design, here.residuals)
-            self._jacobian, self._blur = jacobian, None if analytic else 1e-9 * reduced.norms
-            below, above = (objective.lower - x)[free], (objective.upper - x)[free]
-            pull = reduced.rotated @ reduced.factor
-            held = ((below == 0) & (pull < 0)) | ((above == 0) & (pull > 0))
-            held &= ~objective.constraints.any(axis=0)
-            linear = Linearisation(reduced, size[free], objective.constraints, held)
-            while True:
-                damping = linear.damping_for(radius)
-                step = within(linear, damping, linear.step(damping), below, above)
-                gain, length = linear.gain(step), float(np.linalg.norm(linear.components(damping)))
-                if gain <= 1e-14 * here.chi2 or length < 1e-13:
-                    return "Converged: no step lowers chi2."
-                trial = x.copy()
-                trial[free] += step
-                trial = objective.seen(np.clip(trial, objective.lower, objective.upper))
-                (answer,) = yield [Request(trial, analytic)]
-                there = objective.point(trial, answer)
-                ratio = (here.chi2 - there.chi2) / gain
-                radius = length / 3 if ratio < 0.25 else max(radius, 2 * length) if ratio > 0.7 else radius
-                if ratio > 0:
-                    self._best = here = there
-                    break
-        return "Converged: every parameter is fixed."
+        self._end(self._ending or Ending(False, message))
 
     def solution(self) -> Solution:
-        from scipy.special import chdtrc, stdtrit
-
-        objective, best = self._objective, self._best
-        if best is None:
-            raise ModelError("The fit was stopped before its first evaluation.")
-        free, names = objective.free, np.array(objective.names)
-        matrix = np.zeros((len(names), len(names)))
-        rank, values, undetermined = len(free), np.zeros(0), np.zeros(len(free), bool)
-        block: Matrix = np.full((rank, rank), np.nan)
-        if self._jacobian is not None:
-            reduced = reduce(objective.design(self._jacobian), best.residuals)
-            block, undetermined, rank, values = covariance(reduced, objective.constraints, self._blur)
-        dof, absolute = objective.size - rank, objective.problem.sigma is not None
-        matrix[np.ix_(free, free)] = block * (1 if absolute else best.chi2 / dof if dof > 0 else np.nan)
-        errors = np.sqrt(matrix.diagonal())
-        unit = np.where(errors == 0, 1, errors)
-        at_bound = (best.parameters == objective.lower) | (best.parameters == objective.upper)
-        return Solution(
-            names=objective.names,
-            values=best.parameters,
-            errors=errors,
-            covariance=matrix,
-            correlation=matrix / unit / unit[:, None],
-            limits95=errors * (1.959963984540054 if absolute else stdtrit(dof, 0.975)),
-            singular_values=values,
-            chi2=best.chi2,
-            dof=dof,
-            p_value=float(chdtrc(dof, best.chi2)) if absolute and dof > 0 else np.nan,
-            converged=self._converged,
-            message=self._message,
-            evaluations=self._count,
+        loop, ending = self._loop, self._ending or Ending(False, "The fit is not finished.")
+        objective, here, slopes = loop.objective, loop.here, loop.slopes
+        if here is None:
+            raise ModelError(f"The fit ended before its first evaluation. {ending.message}")
+        blur = np.zeros(len(here.parameters))
+        if slopes is not None and slopes.blur is not None:
+            blur[objective.free] = slopes.blur
+        message = ending.message
+        if slopes is None and len(objective.free):
+            message += " There is no Jacobian at this point, and so no errors."
+        return summarise(
+            objective,
+            here,
+            None if slopes is None else slopes.jacobian,
+            converged=ending.converged,
+            message=message,
+            evaluations=self._evaluations,
             rounds=len(self.history),
-            calculated=best.evaluation.values,
-            residuals=(objective.observed - best.evaluation.values) / objective.sigma,
-            jacobian=self._jacobian,
-            fixed=tuple(names[objective.fixed].tolist()),
-            undetermined=tuple(names[free][undetermined].tolist()),
-            active_bounds=tuple(names[at_bound & ~objective.fixed].tolist()),
-            history=tuple(self.history),
+            history=self.history,
+            blur=blur,
         )
+
+    def _adopt(self, known: "Evaluation | Solver") -> None:
+        loop = self._loop
+        objective = loop.objective
+        point, slopes = np.asarray(objective.problem.start, dtype=float), None
+        if isinstance(known, Solver):
+            earlier = known._loop
+            if earlier.here is None:
+                return
+            point, known = earlier.here.parameters, earlier.here.evaluation
+            if np.array_equal(earlier.objective.free, objective.free):
+                slopes = earlier.slopes
+                loop.scales.inherit(earlier.scales)
+        elif known.jacobian is not None and not objective.problem.analytic:
+            slopes = Slopes(known.jacobian, np.full(len(objective.free), 1e-7), careful=False)
+        loop.ledger.add(point, known)
+        if np.array_equal(point, objective.seen(objective.start)):
+            loop.slopes = slopes
+
+    def _advance(self) -> None:
+        self._pending = []
+        try:
+            with np.errstate(all="ignore"):
+                self._round = next(self._rounds)
+        except StopIteration as end:
+            self._end(end.value)
+        else:
+            if self._budget is not None and self._evaluations + len(self._round.needed) > self._budget:
+                self.stop(f"Stopped at the budget of {self._budget} evaluations.")
+
+    def _end(self, ending: Ending) -> None:
+        self._ending, self._round, self._pending = ending, None, []
+        self._rounds.close()

@@ -1,0 +1,139 @@
+"""Second derivatives of the model, learnt from points and Jacobians that were needed anyway.
+
+A step v changes the residuals to b - A v - T(v, v) / 2. The part of T that A can undo bends the step along a
+curved valley (geodesic acceleration: Transtrum and Sethna, 2012). The part along b adds S = -b.T to the
+curvature A'A of chi2, which matters near a minimum with large residuals (Dennis, Gay and Welsch, 1981).
+"""
+
+import numpy as np
+
+from knolls_solver.linear import Linearisation, Reduced
+from knolls_solver.local import Local
+from knolls_solver.objective import Point
+from knolls_solver.problem import Matrix, Vector
+from knolls_solver.tune import K
+
+
+class Bend:
+    """T near one point, from the change of the Jacobian since the last, and from a rejected trial."""
+
+    def __init__(self, local: Local, before: Local | None) -> None:
+        self._local = local
+        self._back: tuple[Vector, Matrix, Vector] | None = None
+        self._miss: tuple[Vector, Vector] | None = None
+        if before is not None:
+            back, missed = self._departure(before.here)
+            if np.linalg.norm(missed) > 10 * self._error(back):
+                turn = before.design @ back - local.design @ back
+                # A cubic through both points' values and slopes gives T(back, back) / 2 at this end.
+                self._back = back, before.design, K.cubic * (3 * missed - 1.5 * turn) - 0.5 * turn
+
+    def learn(self, trial: Point) -> None:
+        step, missed = self._departure(trial)
+        self._miss = None
+        if trial.chi2 < np.inf and np.linalg.norm(missed) > 10 * self._error(step):
+            self._miss = step, missed - self._half(step)
+
+    def correction(self, step: Vector, damping: float) -> Vector:
+        """What to add to a step so that it follows the bend; 0 where the bend is unknown or too sharp."""
+        if self._back is None and self._miss is None:
+            return np.zeros(len(step))
+        linear, rank = self._local.linear, self._local.linear.rank
+        pull = ((self._half(step) @ self._local.design) * linear.scale) @ linear.vectors[:, :rank]
+        parts = np.where(
+            self._local.blurred[:rank], 0, -pull / (linear.singular_values[:rank] ** 2 + damping**2)
+        )
+        if not np.linalg.norm(parts) <= K.sharp * np.linalg.norm(step / linear.scale):
+            return np.zeros(len(step))
+        return linear.scale * (linear.vectors[:, :rank] @ parts)
+
+    def _half(self, step: Vector) -> Vector:
+        """T(step, step) / 2."""
+        local = self._local
+        half = np.zeros(len(local.here.residuals))
+        if self._back is not None:
+            back, design, rest = self._back
+            share = self._share(step, back)
+            half = share * (design @ step - local.design @ step + share * rest)
+        if self._miss is not None:
+            half = half + self._share(step, self._miss[0]) ** 2 * self._miss[1]
+        return half
+
+    def _share(self, step: Vector, along: Vector) -> float:
+        dual = along / self._local.linear.scale**2
+        return float(step @ dual / (along @ dual))
+
+    def _departure(self, other: Point) -> tuple[Vector, Vector]:
+        """The step to a point, and what the linear model missed of the change there."""
+        local = self._local
+        step = (other.parameters - local.here.parameters)[local.objective.free]
+        return step, local.here.residuals - other.residuals - local.design @ step
+
+    def _error(self, step: Vector) -> float:
+        local = self._local
+        blur = 0.0 if local.blur is None else np.linalg.norm(local.blur * local.reduced.norms * step)
+        return float(local.noise + blur)
+
+
+class Stiffness:
+    """S, by symmetric rank-one updates. It is used only while it foresees chi2 better than A'A alone."""
+
+    def __init__(self) -> None:
+        self._matrix: Matrix | None = None
+        self._useful = False
+
+    def learn(self, local: Local, before: Local) -> None:
+        here, linear = local.here, local.linear
+        fall = before.here.chi2 - here.chi2
+        if fall > K.slow * before.here.chi2:
+            self._matrix, self._useful = None, False
+            return
+        step = (here.parameters - before.here.parameters)[local.objective.free]
+        change = here.residuals @ before.design - here.residuals @ local.design
+        if local.blur is not None and before.blur is not None:
+            error = (
+                (local.blur + before.blur) * local.reduced.norms * (here.chi2 / len(here.residuals)) ** 0.5
+            )
+            if np.linalg.norm(change * linear.scale) < 3 * np.linalg.norm(error * linear.scale):
+                return
+        matrix = np.zeros((len(step), len(step))) if self._matrix is None else self._matrix
+        foreseen = matrix @ step
+        miss = change - foreseen
+        actual, expected = float(step @ change), float(step @ foreseen)
+        self._useful = (K.first and self._matrix is None) or abs(actual - expected) < abs(actual)
+        if K.size and abs(expected) > abs(actual):
+            matrix = matrix * abs(actual / expected)
+            miss = change - matrix @ step
+        if K.sr1:
+            overlap = float(miss @ step)
+            if abs(overlap) > 1e-4 * np.linalg.norm(miss * linear.scale) * np.linalg.norm(
+                step / linear.scale
+            ):
+                matrix = matrix + np.outer(miss, miss / overlap)
+        else:
+            dual = (local.reduced.factor @ step) @ local.reduced.factor
+            if float(step @ (dual + change)) > 0:
+                dual = dual + change
+            dual /= dual @ step
+            matrix = matrix + np.outer(miss, dual) + np.outer(dual, miss - (miss @ step) * dual)
+        self._matrix = matrix if np.isfinite(matrix).all() else None
+
+    def stiffened(self, local: Local) -> Linearisation:
+        """The linear problem whose curvature is A'A + S, kept positive."""
+        linear = local.linear
+        kept = np.flatnonzero(~local.blurred[: linear.rank])
+        if self._matrix is None or not self._useful or not len(kept):
+            return linear
+        values, vectors = linear.singular_values[kept], linear.vectors[:, kept]
+        whiten = linear.scale[:, None] * vectors / values
+        extra = whiten.T @ self._matrix @ whiten
+        if not np.isfinite(extra).all():
+            return linear
+        shifts, axes = np.linalg.eigh(extra)
+        roots = np.sqrt(np.maximum(np.abs(1 + shifts), 0.1))
+        factor = np.zeros((len(linear.scale), len(linear.scale)))
+        rotated = np.zeros(len(linear.scale))
+        factor[: len(kept)] = (axes * roots).T @ (vectors * values).T / linear.scale
+        rotated[: len(kept)] = linear.projections[kept] @ axes / roots
+        reduced = Reduced(factor, rotated, local.reduced.norms)
+        return Linearisation(reduced, linear.scale, local.objective.constraints, local.held)

@@ -1,0 +1,91 @@
+"""The problem as it looks from one point: linear, with an error in its Jacobian and noise in its values."""
+
+from functools import cached_property
+
+import numpy as np
+
+from knolls_solver.bounded import within
+from knolls_solver.covariance import direction_blur, unit_scale
+from knolls_solver.linear import Linearisation, Reduced
+from knolls_solver.objective import Objective, Point
+from knolls_solver.problem import Mask, Matrix, Vector
+
+SIGNIFICANT = 3.0
+"""So many standard deviations of the noise are taken for real."""
+
+
+class Local:
+    """`blur` is the share by which each column of `design` may be wrong, and `noise` the length of the noise
+    in the residuals. Without a `scale`, the columns get unit length.
+    """
+
+    def __init__(
+        self,
+        objective: Objective,
+        here: Point,
+        design: Matrix,
+        reduced: Reduced,
+        blur: Vector | None,
+        noise: float,
+        scale: Vector | None = None,
+    ) -> None:
+        self.objective, self.here, self.design, self.reduced = objective, here, design, reduced
+        self.blur, self.noise = blur, noise
+        self.below, self.above = objective.room(here.parameters)
+        if scale is None:
+            scale = unit_scale(reduced, objective.constraints)
+        self.held = self._held(scale)
+        self.linear = linear = Linearisation(reduced, scale, objective.constraints, self.held)
+
+        rows = len(here.residuals)
+        faked = direction_blur(linear, None if blur is None else blur * reduced.norms)
+        values = np.maximum(linear.singular_values, 1e-300)
+        self.doubts: Vector = (noise + 0.5 * here.chi2**0.5 * faked / values) / rows**0.5
+        """The standard deviation of each of `linear.projections`."""
+        self.blurred: Mask = values <= faked
+        """The directions that the Jacobian does not resolve."""
+        if self.blurred.any():
+            idle = self.blurred & (np.abs(linear.projections) <= SIGNIFICANT * self.doubts)
+            linear.projections[idle] = 0
+        self.flutter = SIGNIFICANT * noise * (3 * here.chi2**0.5 + 2 * noise) / rows**0.5
+        """By how much noise alone may change chi2."""
+
+    def rescaled(self, scale: Vector | None = None) -> "Local":
+        return Local(self.objective, self.here, self.design, self.reduced, self.blur, self.noise, scale)
+
+    def step(self, damping: float, linear: Linearisation | None = None) -> Vector:
+        linear = linear or self.linear
+        step = linear.step(damping)
+        return within(linear, damping, step, self.below, self.above) if self.objective.bounded else step
+
+    @cached_property
+    def newton(self) -> Vector:
+        """The Gauss-Newton step within the bounds."""
+        return self.step(0.0)
+
+    @cached_property
+    def gain(self) -> float:
+        """The most that the linear model can lower chi2."""
+        return max(self.linear.gain(self.newton), 0.0)
+
+    @cached_property
+    def variance(self) -> float:
+        """The rise of chi2 that makes one standard error, or less if the data fit better than their sigmas."""
+        scatter = self.here.chi2 / max(self.objective.size - self.linear.rank, 1)
+        return scatter if self.objective.problem.sigma is None else min(scatter, 1.0)
+
+    def _held(self, scale: Vector) -> Mask | None:
+        """The parameters that the steepest descent presses against their bounds."""
+        low, high = self.below >= 0, self.above <= 0
+        if not (low.any() or high.any()):
+            return None
+        reduced, constraints = self.reduced, self.objective.constraints
+        pull = reduced.rotated @ reduced.factor
+        if not constraints[:, low | high].any():
+            return np.asarray((low & (pull < 0)) | (high & (pull > 0)))
+        ones = np.ones(len(scale))
+        steepest = Linearisation(Reduced(np.diag(1 / scale), pull * scale, ones), scale, constraints)
+        if not steepest.rank:
+            return None
+        step = within(steepest, 0.0, steepest.step(), np.where(low, 0, -np.inf), np.where(high, 0, np.inf))
+        return np.asarray((low | high) & (step == 0))
