@@ -17,12 +17,14 @@ from knolls_models.paths import same_file
 from knolls_solver.problem import Vector
 
 DOCUMENT, REPORT = "result.json", "report.txt"
+VERSION = 1
+"""Of the document."""
 SHOWN = 20
 """The spectra, and the failures, that the terminal lists."""
 
 
 class BatchResults(ABC):
-    """Written as the fits arrive. The first `plots` spectra get a plot, and the first `tables` their curves."""
+    """Written as the fits arrive. The first `plots` spectra get a plot, the first `tables` their curves."""
 
     ROWS: ClassVar[str]
     """The name of the CSV file."""
@@ -33,7 +35,7 @@ class BatchResults(ABC):
         self.out, self.plots, self.tables = out, plots, tables
         self.stems = Stems()
         self.count = self.unconverged = 0
-        self._entries = stack.enter_context(json_stream(out / DOCUMENT, "fits"))
+        self._entries = stack.enter_context(json_stream(out / DOCUMENT, "fits", VERSION))
         self._rows = stack.enter_context(csv_stream(out / self.ROWS))
         self._report = stack.enter_context(text_stream(out / REPORT))
         self._first_listing = ""

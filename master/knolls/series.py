@@ -54,12 +54,10 @@ def text_stream(path: Path) -> Iterator[TextIO]:
 
 
 @contextmanager
-def json_stream(
-    path: Path, key: str, closing: Callable[[], Mapping[str, object]] = dict
-) -> Iterator[Callable[[object], None]]:
-    """Write `{key: [...], **closing()}`, an entry a line. Entries may hold no NaN and no arrays."""
+def json_stream(path: Path, key: str, version: int) -> Iterator[Callable[[object], None]]:
+    """Write `{"version": version, key: [...]}`, an entry a line. Entries may hold no NaN and no arrays."""
     with text_stream(path) as stream:
-        stream.write(f"{{{json.dumps(key)}: [")
+        stream.write(f'{{"version": {version}, {json.dumps(key)}: [')
         separator = "\n"
 
         def add(entry: object) -> None:
@@ -68,8 +66,7 @@ def json_stream(
             separator = ",\n"
 
         yield add
-        rest = json.dumps(closing(), allow_nan=False)[1:]
-        stream.write(f"\n]{'' if rest == '}' else ', '}{rest}\n")
+        stream.write("\n]}\n")
 
 
 @contextmanager

@@ -6,6 +6,7 @@ projection on the columns of F Y. That gives the exact gradient, and the whole p
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,8 +16,8 @@ from knolls_solver.covariance import Covariance, covariance
 from knolls_solver.linear import null_space, reduce
 from knolls_solver.problem import Constraint, Evaluation, Matrix, Problem, ProblemError, Request, Vector
 
-_GRAM_CONDITION = 1e7
-"""Up to this condition number of F'F, its eigenvectors orthonormalise F to nine digits."""
+_INFLATION = 1e6
+"""Where correlation inflates no variance by more than this, the normal equations keep nine digits."""
 _RANK = 1e-11
 """Columns that agree to this share are taken for one, since their difference is mostly rounding."""
 
@@ -100,22 +101,20 @@ class Projection:
         return inner._replace(matrix=matrix, undetermined=undetermined)
 
     def _project(self, point: Vector) -> _Projected:
-        if self._best is not None and np.array_equal(point, self._best.point):
+        if self._best is not None and point.tobytes() == self._best.point.tobytes():
             return self._best
         weights, observed = self._weights, self.problem.observed
         functions, slopes_for = self._basis(point)
-        columns = (self._free.T @ functions) * weights
-        whiten = _whitening(columns)
-        orthonormal = whiten @ columns
-        target = (observed - self._particular @ functions) * weights
-        # A second pass removes what the rounding of the whitening left of the projection.
-        shares = orthonormal @ target
-        shares += orthonormal @ (target - shares @ orthonormal)
-        linear = self._particular + self._free @ (shares @ whiten)
+        spanning = self._free.T @ functions
+        # t = fitter @ y is the weighted least-squares fit to any y.
+        fitter = _pseudo_inverse(spanning * weights) * weights
+        linear = self._particular
         values = linear @ functions
+        for _ in range(2):  # The second pass removes what rounding left of the first.
+            linear = linear + self._free @ (fitter @ (observed - values))
+            values = linear @ functions
         slopes = slopes_for(linear)
-        absorbed = ((slopes * weights) @ orthonormal.T) @ whiten @ self._free.T
-        evaluation = Evaluation(values, (slopes - absorbed @ functions).T)
+        evaluation = Evaluation(values, (slopes - (slopes @ fitter.T) @ spanning).T)
         residuals = (observed - values) * weights
         return _Projected(point.copy(), linear, float(residuals @ residuals), evaluation, functions, slopes)
 
@@ -133,17 +132,15 @@ def _eliminate(constraints: Sequence[Constraint], count: int) -> tuple[Vector, M
     return particular, null_space(matrix)
 
 
-def _whitening(rows: Matrix) -> Matrix:
-    """T such that the rows of T @ rows are orthonormal, and fewer if they were dependent."""
-    if not len(rows):
-        return np.zeros((0, 0))
+def _pseudo_inverse(rows: Matrix) -> Matrix:
+    """Of `rows` transposed: by the normal equations where they are accurate, being several times faster."""
     gram = rows @ rows.T
+    squares = gram.diagonal()
+    with suppress(np.linalg.LinAlgError):
+        inverse = np.linalg.inv(gram)
+        if all(0 < inflation < _INFLATION for inflation in (inverse.diagonal() * squares).tolist()):
+            return np.asarray(inverse @ rows)
     if not np.isfinite(gram).all():
         raise np.linalg.LinAlgError
-    scale = 1 / np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1))
-    squares, vectors = np.linalg.eigh(gram * scale * scale[:, None])
-    if squares[0] * _GRAM_CONDITION > squares[-1]:
-        return np.asarray((vectors / np.sqrt(squares)).T * scale)
-    _, values, right = np.linalg.svd(np.linalg.qr(rows.T * scale, mode="r"), full_matrices=False)
-    kept = values > _RANK * values[0]
-    return np.asarray(right[kept] / values[kept, None] * scale)
+    scale = 1 / np.sqrt(np.where(squares > 0, squares, 1))
+    return np.asarray(np.linalg.pinv(rows.T * scale, _RANK) * scale[:, None])

@@ -61,7 +61,7 @@ def write(path, text, encoding="utf-8"):
 
 
 MAESTRO = f"$SPEC_ID:\nSi\n$MEAS_TIM:\n10 11\n$DATA:\n0 402\n{rows(ONE, across=1)}$ROI:\n1\n3 9\n"
-LT = f"Si at 20 \N{DEGREE SIGN}C\n0.025\n-1.23457e+006\n0.27\n"
+LT = "Si at 20 \N{DEGREE SIGN}C\n0.025\n-1.23457e+006\n0.27\n"
 FORMS = {
     "maestro": (MAESTRO, None, 0),
     "lt": (LT + rows(ONE, across=1), 0.025, 1),

@@ -1,5 +1,7 @@
 """Fits from Python: the published cases, each option, and the honesty of the errors."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from support import ROOT
@@ -45,7 +47,7 @@ def printed(text, name):
     """For each of PALSfit3's final results, the values and standard deviations under a name."""
     for result in text.upper().split("F I N A L")[1:]:
         lines = result.split("P O S I T R O N F I T")[0].splitlines()
-        for line, below in zip(lines, lines[1:], strict=False):
+        for line, below in pairwise(lines):
             if name in line and "STD DEV" in below:
                 yield [
                     [float(x) for x in row.split(":")[1].replace("FIXED", "0").split()]

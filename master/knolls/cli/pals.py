@@ -1,7 +1,7 @@
 """knolls pals: positron lifetime spectra."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -12,14 +12,14 @@ from knolls.cli.main import NOT_DONE
 from knolls.cli.session import Options, Session, default_out, farm_options
 from knolls.output import to_json
 from knolls.pals.batch import fit_all
-from knolls.pals.results import DOCUMENT, FILES, Results
+from knolls.pals.results import WRITTEN, Results
 from knolls.pals.simulated import write_simulated
+from knolls.results import DOCUMENT, keep_inputs, unfolded
 from knolls.series import plot_budget
 from knolls_models.errors import InputError
 from knolls_models.pals.inputs import holds_settings, is_toml, pair_up, read_toml_settings
 from knolls_models.pals.keywords import keyword_section
 from knolls_models.pals.simulation import Truth
-from knolls_models.paths import same_file
 
 _LOOK_AHEAD = 20
 _PATH = click.Path(path_type=Path)
@@ -141,12 +141,12 @@ def command(
             raise click.UsageError("--fwhm and --resolution both give the resolution function. Keep one.")
         keys["resolution"] = {"fwhm": fwhm}
     elif earlier := keys["resolution"]:
-        _keep(out, [Path(earlier), Path(re.sub(r":\d+$", "", earlier), DOCUMENT)])
+        keep_inputs([Path(earlier), Path(re.sub(r":\d+$", "", earlier), DOCUMENT)], out, WRITTEN)
 
-    named = {path: holds_settings(path) for path in _unfolded(files)}
+    named = {path: holds_settings(path) for path in unfolded(files)}
     controls = [path for path, is_control in named.items() if is_control]
-    others = [*_unfolded(spectra), *(path for path, is_control in named.items() if not is_control)]
-    _keep(out, [*controls, *others])
+    others = [*unfolded(spectra), *(path for path, is_control in named.items() if not is_control)]
+    keep_inputs([*controls, *others], out, WRITTEN)
     pairs = pair_up(controls, others, keyword_section(keys, "the command line"))
     ahead = list(islice(pairs, _LOOK_AHEAD))
     if 0 < len(ahead) < _LOOK_AHEAD and all(stored.kind == "unreadable" for stored, _ in ahead):
@@ -158,29 +158,6 @@ def command(
             fit_all(pairs, max(plots, tables), session, results)
         session.finish(session.out / DOCUMENT, results.summary())
     return NOT_DONE if results.unconverged else 0
-
-
-def _unfolded(paths: Iterable[Path]) -> list[Path]:
-    """Folders give way to their files, with run9 before run10."""
-
-    def natural(path: Path) -> list[str]:
-        return [
-            part.zfill(20) if part.isdecimal() else part.casefold() for part in re.split(r"(\d+)", path.name)
-        ]
-
-    found: list[Path] = []
-    for path in paths:
-        inside = [p for p in path.iterdir() if p.is_file() and p.name[0] != "."] if path.is_dir() else []
-        found += sorted(inside, key=natural) or [path]
-    return found
-
-
-def _keep(out: Path, inputs: Iterable[Path]) -> None:
-    for path in inputs:
-        if path.name.casefold() in FILES and same_file(path, out / path.name):
-            raise InputError.at(
-                path, None, "the results would replace this input. Give another folder with --out."
-            )
 
 
 def _simulate(files: Sequence[Path], count: int, out: Path, options: Options) -> int:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from knolls.output import quantity, strict
+from knolls.output import quantity, rounded, strict
 from knolls_models.pals.analysis import Analysis
 from knolls_models.pals.resolution import FRACTIONS, outline
 from knolls_models.pals.result import Fit
@@ -86,6 +86,11 @@ def failed(label: str, file: str, reason: str) -> Document:
         **{key: [] for key in _LISTS},
         **{key: {"value": None, "error": None} for key in _SINGLES},
     }
+
+
+def short(found: Document) -> str:
+    """A quantity as 0.1373(48), or with four digits if it has no error."""
+    return rounded(found["value"], found["error"]) if found["error"] else f"{found['value'] or 0:.4g}"
 
 
 def row(entry: Document) -> dict[str, object]:

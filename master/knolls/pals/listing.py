@@ -81,11 +81,12 @@ def _keys(model: Model, settings: Settings) -> str:
     components, resolution = model.components, model.resolution
     background = 1 if settings.background_range else 2 * (settings.background is not None)
     return (
-        f"  {len(components.lifetimes)} lifetimes ({sum(term.fixed for term in components.lifetimes)} fixed, "
+        f"  Lifetimes: {len(components.lifetimes)} "
+        f"({sum(term.fixed for term in components.lifetimes)} fixed, "
         f"{sum(sigma != SHARP for sigma in components.sigmas)} broadened); "
-        f"{sum(share is not None for share in components.intensities)} intensities fixed, "
-        f"{len(components.combinations)} combinations; {len(resolution.fwhm)} Gaussians;\n"
-        f"  background {('free', 'fixed to a mean', 'fixed')[background]}; "
+        f"fixed intensities: {sum(share is not None for share in components.intensities)}; "
+        f"combinations: {len(components.combinations)};\n  Gaussians: {len(resolution.fwhm)};"
+        f" background {('free', 'fixed to a mean', 'fixed')[background]}; "
         f"time-zero {'fixed' if model.time_zero.fixed else 'free'}; area {'fixed' if model.area else 'free'}"
     )
 
@@ -109,7 +110,7 @@ def _fixed_area(model: Model, settings: Settings) -> Iterator[str]:
 
 
 def _given(analysis: Analysis, entry: Document) -> Iterator[str]:
-    start, settings = analysis.start, analysis.settings
+    start, settings = analysis.plan.start, analysis.settings
     yield heading(entry["label"], entry["file"])
     method = "Poisson maximum likelihood" if analysis.poisson else "two cycles with smoothed weights"
     yield f"{'ResolutionFit' if start.resolution.free else 'PositronFit'}, by {method}"
@@ -117,6 +118,8 @@ def _given(analysis: Analysis, entry: Document) -> Iterator[str]:
     yield f"  Time scale {entry['channel_width']:.6f} ns a channel; channel i spans the times {spans}"
     yield "  Fit range {} to {}; area range {} to {}".format(*entry["range"], *entry["area_range"])
     yield "\nInitial parameters (G guessed, F fixed)"
+    if analysis.attempt:
+        yield f"  The results are from start {analysis.attempt + 1}, which was scattered around these."
     yield _keys(start, settings)
     yield _flagged("Gaussians: FWHM (ns)", start.resolution.fwhm)
     yield _numbers("  intensities (%)", start.resolution.intensities)
@@ -161,7 +164,7 @@ def _first_cycle(analysis: Analysis, entry: Document) -> Iterator[str]:
             yield _numbers("Sigmas (ns)", source.sigmas)
         yield _numbers("Intensities (%)", source.intensities)
         yield _numbers("Total (%)", [source.total])
-    if renewed or (source and analysis.start.area):
+    if renewed or (source and analysis.plan.start.area):
         yield "\nInitial parameters of the second cycle"
         yield _flagged("Time-zero (channel)", [analysis.second_start.time_zero])
         yield from _starts(analysis.second_start.components)

@@ -28,7 +28,7 @@ class Analysis:
     settings: Settings
     poisson: bool
     low_counts: bool
-    start: Model
+    attempt: int
     first: Cycle
     second_start: Model
     final: Cycle
@@ -100,7 +100,7 @@ def analyse(plan: Plan, settings: Settings, attempt: int = 0) -> Analysis:
         settings=settings,
         poisson=poisson,
         low_counts=low_counts,
-        start=start,
+        attempt=attempt,
         first=first,
         second_start=second,
         final=final,

@@ -1,6 +1,5 @@
 """Files of spectra under titles, as PALSfit keeps them. They are cut up a block at a time, and read later."""
 
-import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -9,8 +8,8 @@ from knolls_models.pals.counts import Lines, fields, is_number
 from knolls_models.text import decode, read_text
 
 _BLOCK = 2**20
-_WORDY = re.compile("[:-\U0010ffff!#-)/]")
-"""A character that no row of plain counts has."""
+_WORDY = bytes(code > ord("9") or chr(code) in "!#$%&'()/" for code in range(256))
+"""1 for each character that no row of plain counts has. A table is ten times as fast as a pattern."""
 
 
 class Piece(NamedTuple):
@@ -22,7 +21,7 @@ class Piece(NamedTuple):
 
     @property
     def rows(self) -> int:
-        return self.text.strip().count("\n") + 1 if self.text.strip() else 0
+        return body.count("\n") + 1 if (body := self.text.strip()) else 0
 
 
 def text_blocks(path: Path) -> Iterator[str]:
@@ -80,9 +79,10 @@ def _at_titles(blocks: Iterable[str]) -> Iterator[Piece]:
     parts: list[str] = []
     for block in blocks:
         start = position = 0
-        while found := _WORDY.search(block, position):
-            begin = block.rfind("\n", 0, found.start()) + 1
-            position = block.find("\n", found.start()) + 1 or len(block)
+        wordy = block.encode("ascii", "replace").translate(_WORDY)
+        while (found := wordy.find(1, position)) >= 0:
+            begin = block.rfind("\n", 0, found) + 1
+            position = block.find("\n", found) + 1 or len(block)
             if is_title(block[begin:position][:1000]):
                 text = "".join([*parts, block[start:begin]])
                 if title or text.strip():

@@ -24,7 +24,7 @@ from knolls_models.pals.spectrum import MAX_CHANNELS
 from knolls_models.pals.stored import Stored
 
 _HEADER = re.compile(
-    r"^[ \t]*(POSITRON|RESOLUTION)FIT[ \t]+DATA[ \t]+BLOCK[ \t]*(\d*)(.*)\n?", re.IGNORECASE | re.MULTILINE
+    r"^[^\S\n]*(POSITRON|RESOLUTION)FIT\s+DATA\s+BLOCK[^\S\n]*(\d*)(.*)\n?", re.IGNORECASE | re.MULTILINE
 )
 _BLOCKS = ("OUTPUT", "SPECTRUM", "CHANNEL", "RESOLUTION", "LIFETIMES", "BACKGROUND", "AREA", "SOURCE")
 _PLACE = re.compile(r"\s*([01])(?:[\s,]+([01]))?[\s,]*")
@@ -66,7 +66,8 @@ class _Block(Records):
     """The records below one block header."""
 
     def __init__(self, header: re.Match[str], body: str, path: Path, line: int) -> None:
-        super().__init__(body.rstrip().split("\n") if body.strip() else [], path)
+        body = body.replace("\N{NO-BREAK SPACE}", " ").rstrip()
+        super().__init__(body.split("\n") if body else [], path)
         self.header_line = line
         self.positron, self.numbered = header[1].upper() == "POSITRON", bool(header[2])
         self.name = next((word for word in re.findall(r"[A-Z]+", header[3].upper()) if word in _BLOCKS), "")

@@ -1,4 +1,4 @@
-"""Spectra as instruments and other programs save them: ORTEC Maestro, LT, PicoQuant, and plain columns."""
+"""Spectra as instruments and other programs save them: ORTEC Maestro, LT and PicoQuant."""
 
 import re
 import struct
@@ -10,9 +10,8 @@ from knolls_models.errors import InputError
 from knolls_models.fortran import real
 from knolls_models.pals.counts import fields, is_number, read_counts
 from knolls_models.pals.spectrum import Spectrum
-from knolls_models.tables import Table, parse_table
+from knolls_models.tables import parse_table
 from knolls_models.text import parse_number
-from knolls_solver.problem import Vector
 
 _HEAD = 2**14
 """The characters in which a format must show itself."""
@@ -26,14 +25,14 @@ _WIDTHS = (
         rf"(?:channel|bin)[-_ ]?(?:resolution|width)[\s:=]*(?P<size>{_NUMBER})\s*\[?(?P<unit>[np]s)\b", re.I
     ),
 )
-_NANOSECONDS = {"ps": 1e-3, "ns": 1.0, "us": 1e3, "\N{MICRO SIGN}s": 1e3, "s": 1e9}
+NANOSECONDS = {"ps": 1e-3, "ns": 1.0, "us": 1e3, "\N{MICRO SIGN}s": 1e3, "s": 1e9}
 
 
 def stated_width(text: str) -> float | None:
     """The channel width in ns that a heading states, as in "25 ps/channel" or "Channel-Resolution: 8ps"."""
     for pattern in _WIDTHS:
         if found := pattern.search(text[:_HEAD]):
-            return float(found["size"].replace(",", ".")) * _NANOSECONDS[found["unit"].lower()] or None
+            return float(found["size"].replace(",", ".")) * NANOSECONDS[found["unit"].lower()] or None
     return None
 
 
@@ -129,60 +128,3 @@ def read_picoquant(text: str, source: str) -> list[Spectrum]:
         Spectrum(curves[k], widths[k - 1], f"{name} curve {k}" if len(used) > 1 else name, 0, source, details)
         for k in used
     ]
-
-
-def read_columns(text: str, source: str) -> list[Spectrum]:
-    """A table: each column is a spectrum, except evenly rising ones, which are channel numbers or times."""
-    table = parse_table(text, source)
-    if len(table) < 8:
-        raise InputError.at(
-            source, None, f"{len(table)} rows are not a spectrum. Give a row for each channel."
-        )
-    width, first = stated_width("\n".join([*table.preamble, *table.names])), 1
-    columns = {k: table.numbers(k) for k in range(1, len(table.names) + 1)}
-    axes = [
-        k for k, column in columns.items() if k <= 2 and np.median(np.diff(column)) > 0 and _rises(column)
-    ]
-    for k in axes:
-        step = _step(table, columns[k])
-        unit = re.search(
-            r"(?<![a-z])([pnu\N{MICRO SIGN}]?s)(?![a-z])",
-            f"{table.names[k - 1]} {table.units[k - 1]}".lower(),
-        )
-        if unit:
-            width = step * _NANOSECONDS[unit[1]]
-        elif step == 1 and columns[k][0] % 1 == 0:
-            first = int(columns[k][0])
-        elif step < 0.5:  # No spectrometer has channels below 0.5 ps.
-            width = width or (step if step > 1e-6 else step * _NANOSECONDS["s"])
-    others = [k for k in columns if k not in axes]
-    spectra = [k for k in others if not _is_error(columns[k], columns.get(k - 1))]
-    if not spectra:
-        raise InputError.at(source, None, "no column holds counts. Give the channels and their counts.")
-    name, details = PurePath(source).name, {"format": "columns"}
-    return [
-        Spectrum(
-            columns[k], width, f"{name} {table.names[k - 1]}" if spectra[1:] else name, first, source, details
-        )
-        for k in spectra
-    ]
-
-
-def _rises(column: Vector) -> bool:
-    return bool(np.mean(np.diff(column) > 0) > 0.9)
-
-
-def _step(table: Table, axis: Vector) -> float:
-    steps = np.diff(axis)
-    if (uneven := np.abs(steps / np.median(steps) - 1) > 0.45).any():
-        k = int(uneven.argmax()) + 1
-        cause = f"{axis[k]:g} follows {axis[k - 1]:g}, so the channels are not evenly spaced."
-        raise table.error(k, f"{cause} Give every channel one row, the empty ones too.")
-    return float(f"{(axis[-1] - axis[0]) / (len(axis) - 1):.9g}")
-
-
-def _is_error(column: Vector, before: Vector | None) -> bool:
-    """Whether a column only holds the roots of the counts before it."""
-    return (
-        before is not None and before.max() > 9 and np.allclose(column, np.sqrt(np.abs(before)), 0.01, 1.01)
-    )

@@ -24,6 +24,7 @@ from knolls_models.pals.settings import (
 from knolls_models.settings import Section
 from knolls_models.text import read_text
 
+_RESULT_VERSION = 1
 _COMPONENT_KEYS = ("lifetimes", "sigmas", "intensities", "combinations")
 KEYS = (
     *("channel_width", "range", "area_range", "time_zero", "components", *_COMPONENT_KEYS, "gaussians"),
@@ -198,14 +199,17 @@ def _earlier_resolution(reference: str, folder: Path) -> Section:
     path = path / "result.json" if path.is_dir() else path
     text = read_text(path)
     try:
-        fits = json.loads(text)["fits"]
+        document = json.loads(text)
+        version, fits = document["version"], document["fits"]
         chosen = fits[int(numbered[2]) - 1 :][:1] if numbered else fits
-        if len(chosen) == 1 and chosen[0]["converged"]:
+        if version == _RESULT_VERSION and len(chosen) == 1 and chosen[0]["converged"]:
             found = {key: [term["value"] for term in chosen[0][key]] for key in ("fwhm", "shifts")}
             return Section({**found, "intensities": chosen[0]["gaussian_intensities"]}, path)
     except (ValueError, TypeError, KeyError, RecursionError):
         remedy = "Fit the reference spectrum first, and name the folder of its results."
         raise InputError.at(path, None, f"this is not a result of knolls pals. {remedy}") from None
+    if version != _RESULT_VERSION:
+        raise InputError.at(path, None, f"it has format {version}, of a newer knolls. Upgrade knolls.")
     if len(chosen) == 1:
         raise InputError.at(path, None, "that fit has not converged. Take the resolution from one that has.")
     raise InputError.at(path, None, f"it holds {len(fits)} fits. Choose one by its number, as in {path}:1.")

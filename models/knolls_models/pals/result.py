@@ -166,8 +166,9 @@ def _doubts(analysis: Analysis, found: tuple[Quantity, ...], undetermined: list[
         notes.append("An intensity is negative. Use fewer components, or check the resolution function.")
     vague = [str(k) for k, (value, error) in enumerate(found[at.lifetimes], 1) if error and error > value / 3]
     if vague:
+        which = f"Components {' and '.join(vague)} are" if vague[1:] else f"Component {vague[0]} is"
         notes.append(
-            f"Component {' and '.join(vague)} is barely resolved, so the errors are only a rough guide. "
+            f"{which} barely resolved, so the errors are only a rough guide. "
             "Fix a lifetime, or use fewer components."
         )
     if analysis.low_counts and not analysis.poisson:

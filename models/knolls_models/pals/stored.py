@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 from knolls_models.errors import InputError
 from knolls_models.pals import instruments
 from knolls_models.pals.collection import Piece, cut, text_blocks
+from knolls_models.pals.columns import read_columns
 from knolls_models.pals.counts import Layout, fields, is_number, lines_of, read_counts
 from knolls_models.pals.spectrum import Spectrum
 from knolls_models.text import read_bytes, read_text
@@ -45,7 +46,7 @@ class Stored(NamedTuple):
             case "single":
                 return instruments.read_single(self.content, self.file)
             case "columns":
-                found, *others = instruments.read_columns(self.content, self.file)
+                found, *others = read_columns(self.content, self.file)
                 if others:
                     cause = "the first column is neither evenly rising channel numbers nor times."
                     raise InputError.at(self.file, None, f"{cause} Give one row a channel, in their order.")
@@ -61,9 +62,7 @@ def find_spectra(path: Path, layout: Layout | None = None) -> Iterator[Stored]:
         for stored in _find(path, layout):
             if stored.kind == "several":
                 read = (
-                    instruments.read_picoquant
-                    if instruments.is_picoquant(stored.content)
-                    else instruments.read_columns
+                    instruments.read_picoquant if instruments.is_picoquant(stored.content) else read_columns
                 )
                 yield from map(Stored.of, read(stored.content, stored.file))
             else:
