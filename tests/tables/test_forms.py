@@ -62,6 +62,10 @@ SILENT = {
     "units": "t,y,dy\ns,mV,mV\n" + ROWS,
     "units in brackets": "t y dy\n(s) [1/s] [1/s]\n" + BLANKS,
     "units with gaps": "t,y,dy\ns,,\n" + ROWS,
+    "dashes for units": "t,y,dy\n-,-,-\n" + ROWS,
+    "spelled units": "t y dy\nhrs mph ft\n" + BLANKS,
+    "IPAC": "| t | y | dy |\n| double | double | real |\n| s | mV | mV |\n" + BLANKS,
+    "rows in quotes": "".join(f'"{row}"\n' for row in CLEAN.split()),
     "units with ones": "t,y,dy\ns,1,1\n" + ROWS,
     "unknown units": "t,y,dy\nfortnights,widgets,widgets\n" + ROWS,
     "units in the names": "t (s) y (mV) dy [mV]\n" + BLANKS,
@@ -87,6 +91,10 @@ WARNED = {
     "note between rows": CLEAN.replace("2,1e-3", "second day\n2,1e-3"),
     "padded note between rows": CLEAN.replace("2,1e-3", "second day,,\n2,1e-3"),
     "note beside a row": CLEAN.replace("0.2\n", "0.2,lamp flickered\n"),
+    "statistics": CLEAN + "Min,-7.25,0.1\nMax,2500,0.3\n",
+    "statistics under labels": "id,t,y,dy\n"
+    + "".join(f"a,{r}\n" for r in ROWS.split())
+    + "Mean,1,2,3\nSD,1,2,3\n",
     "totals": CLEAN + "Total,3727.251,0.7\n",
 }
 
@@ -163,6 +171,8 @@ def test_without_a_header_columns_go_by_number(rows):
         ("a,b\n1 234,1\n2 345,2\n", {"a": ["1 234", "2 345"], "b": [1, 2]}),
         ('a,b\n="1.50",1\n="2",2\n', {"a": [1.5, 2], "b": [1, 2]}),
         ("v' v\" y\n1 0 2.5\n2 0 3.5\n", {"v'": [1, 2], 'v"': [0, 0], "y": [2.5, 3.5]}),
+        ("el,parity,y\nNa,-,1\nNa,-,2\n", {"el": ["Na", "Na"], "parity": ["-", "-"], "y": [1, 2]}),
+        ("who,y\nAda,1\nMax,2\n", {"who": ["Ada", "Max"], "y": [1, 2]}),
         ("x,y,y\n1,2,3\n", {"x": [1], "y": [2], "y (2)": [3]}),
         (",y\n0,2\n1,3\n", {"col1": [0, 1], "y": [2, 3]}),
         ("#,y\n0,2\n1,3\n", {"#": [0, 1], "y": [2, 3]}),
@@ -181,6 +191,12 @@ def test_a_header_may_hold_numbers():
     with pytest.warns(InputWarning, match="taken as the header"):
         table = parse_table("nu,10,20\n1,2,3\n4,5,6\n", "a")
     assert table.numbers("20").tolist() == [3, 6]
+    with pytest.warns(InputWarning, match="taken as the header"):
+        assert parse_table("nu,y,300K,2020\n1,2,3,4\n5,6,7,8\n", "a").names == ("nu", "y", "300K", "2020")
+
+
+def test_a_first_name_may_begin_like_a_comment():
+    assert parse_table("%T,nu\n1,2\n3,4\n", "a").numbers("%T").tolist() == [1, 3]
 
 
 @st.composite

@@ -129,7 +129,9 @@ class _Rows:
                     self._remarks["note"].append(number)
                     return []
                 cause = f"the row has {len(cells)} cells, but the table {width} columns."
-                raise self._error(number, f"{cause} Between blanks, write nan for a missing value.")
+                raise self._error(
+                    number, f"{cause} Keep a blank between values, and write nan for a missing one."
+                )
             if len(split(line, shape.separator)) <= shape.numeric[-1]:
                 if line.count('"') % 2:
                     raise self._error(number, "a quote is not closed. Close or remove it.")

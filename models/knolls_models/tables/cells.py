@@ -16,6 +16,7 @@ _COMMENT = re.compile(r"""\s*"?(?:#(?!N/A|[A-Z/0]+[!?])[#%!]*|[%!]+|//+|```)""")
 _RULE = re.compile(r"[\s|+:]*[-=_*~]{3}[-=_*~\s|+:]*")
 _TOKEN = re.compile(r""""((?:[^"]|"")*)"(?!\S)|'([^']*)'(?!\S)|(\S+)""")
 _WRAPPED = re.compile(r"""="(.*)"|'([^']*)'""")
+_QUOTED_ROW = re.compile(r'"((?:[^"]|"")*+)"')
 _DIGIT = re.compile(r"\d")
 
 
@@ -66,6 +67,17 @@ def join_quoted(text: str, separator: str) -> str:
             pieces += [text[done : whole.start()], whole[0].replace("\n", " "), "\n" * whole[0].count("\n")]
             done = whole.end()
     return "".join([*pieces, text[done:]])
+
+
+def unquote_rows(lines: list[str]) -> list[str]:
+    """Undo what a spreadsheet does to a CSV file that it opened as one column: quotes around each row."""
+    rows = sample(lines, ";")
+    found = [_QUOTED_ROW.fullmatch(row) for row in rows]
+    if not rows or not all(row and any(mark in row[1] for mark in ",;\t") for row in found):
+        return lines
+    if is_number(rows[0].strip('"')):
+        return lines
+    return [row[1].replace('""', '"') if (row := _QUOTED_ROW.fullmatch(line)) else line for line in lines]
 
 
 def sample(lines: Sequence[str], separator: str) -> list[str]:

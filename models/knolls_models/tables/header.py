@@ -17,8 +17,10 @@ _UNIT = re.compile(
 # These may as well be the names of columns.
 _WORD_UNIT = re.compile(
     r"(?i:units?\d*|a\.? ?u\.?|arb\b.*|counts?|cts|cps|deg\w*|sec\w*|min|h|hours?|days?|years?|volts?|kelvin"
-    r"|ppm|atm|torr|mag|angstroms?|none|text|kcal|dB)|C"
+    r"|ppm|atm|torr|mag|angstroms?|none|text|kcal|dB|mph|rpm|psi|ft|in|inch\w*|lbs?|met(er|re)s?|microns?|percent|pixels?|px|adu|hrs?|yrs?|pc|kpc|mpc"
+    r"|amu|debye|hartrees?|bohr|pulses)|[CF]|[munp]?M"
 )
+_TYPES = re.compile(r"(?:\W*+(?:double|real|float|int|integer|long|char|string)\d*+\b){2,}+\W*")
 _BRACKETED = re.compile(r"\S+(?:\s+[(\[][^)\]]*[)\]]|\s+/\s+\S+)?")
 
 
@@ -41,7 +43,8 @@ def find_heading(lines: Sequence[str], first: int, shape: Shape) -> Heading:
     found: list[Header] = []
     for index in range(first - 1, max(first - _REACH, 0) - 1, -1):
         behind = comment_text(lines[index], shape.separator)
-        if not any(split(lines[index] if behind is None else behind, shape.separator)):
+        text = lines[index] if behind is None else behind
+        if not any(split(text, shape.separator)) or _TYPES.fullmatch(text):
             continue
         if names := _names(lines[index], behind, shape):
             found.insert(0, Header(index, names, behind is not None))
@@ -49,7 +52,7 @@ def find_heading(lines: Sequence[str], first: int, shape: Shape) -> Heading:
             break
     if not found:
         return Heading()
-    header, units = _choose(found, shape)
+    header, units = _choose(found, lines, shape)
     return Heading(header, units, [other for other in found if other is not header])
 
 
@@ -69,7 +72,7 @@ def _names(line: str, behind: str | None, shape: Shape) -> list[str] | None:
         if shape.separator in text.strip():
             return None
     ways = [re.split(r"\s{2,}|\t", text.strip()), _BRACKETED.findall(text), split(text, BLANKS)]
-    ways += [split(text, mark) for mark in ",;"]
+    ways += [split(text, mark) for mark in ",;"] + [split(text.strip(" |"), "|")]
     ways.append(split(re.sub(r"^\s*\w+:\s", "", text), BLANKS))
     if shape.width == 1 or text.startswith('"'):
         # R writes no name over its row names.
@@ -82,12 +85,13 @@ def _names(line: str, behind: str | None, shape: Shape) -> list[str] | None:
     return None
 
 
-def _choose(found: list[Header], shape: Shape) -> tuple[Header, Sequence[str]]:
+def _choose(found: list[Header], lines: Sequence[str], shape: Shape) -> tuple[Header, Sequence[str]]:
     """Of the lines that could be the header, from the top down: the header, and the units below it."""
     for upper, lower in reversed(list(pairwise(found))):
         if upper.commented and not lower.commented and not is_units(lower.names):
             continue
-        adjacent = lower.place - upper.place <= (1 if shape.separator == BLANKS else 2)
+        strict = shape.separator == BLANKS and not _TYPES.fullmatch(lines[upper.place + 1])
+        adjacent = lower.place - upper.place <= (1 if strict else 2)
         if adjacent and _gives_units(upper.names, lower.names, shape):
             return upper, lower.names
     plain = [header for header in found if not header.commented]

@@ -14,6 +14,8 @@ from knolls_models.text import Source
 
 _DETAILS_REACH = 200
 _SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|summe|mean|average|avg)\s*:?")
+_STATISTIC = re.compile(r"(?i)(s\.?d\.?|std?\.? ?(dev|err)\w*\.?|std|sem|(min|max)(imum)?|median|count)\s*:?")
+_DASHES = {"", "-", "\u2013", "\u2014"}
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,13 @@ def _heading(lines: Sequence[str], first: int, shape: Shape, source: Source) -> 
         top -= 1
     doubtful = [cells for k in range(top, first) if (cells := shape.cells(lines[k]))]
     nearest = find_heading(lines, first, shape)
+    if (
+        not doubtful
+        and not nearest.header
+        and first
+        and _mostly_names(above := shape.cells(lines[first - 1]), shape)
+    ):
+        return first, _numbered_heading(first - 1, above, source)
     if not doubtful or (nearest.header and nearest.header.place >= top and is_word(doubtful[-1][0])):
         return first, nearest
     top = next(k for k in range(top, first) if shape.cells(lines[k]))
@@ -90,7 +99,7 @@ def _heading(lines: Sequence[str], first: int, shape: Shape, source: Source) -> 
         return first, Heading()
     last = max(k for k in range(top, first) if shape.cells(lines[k]))
     row = doubtful[-1]
-    if heading.header and (len(doubtful) > 1 or not _is_unit_one(row)):
+    if heading.header and (len(doubtful) > 1 or not _is_pure_units(row)):
         return top, heading
     if heading.header:
         return first, heading._replace(units=row)
@@ -100,8 +109,22 @@ def _heading(lines: Sequence[str], first: int, shape: Shape, source: Source) -> 
         return first, Heading()
     if is_number(row[0]):
         return last, Heading()
-    warn(source, last + 1, "this line is taken as the header, although it holds numbers.")
-    return first, Heading(Header(last, row))
+    return first, _numbered_heading(last, row, source)
+
+
+def _mostly_names(cells: Sequence[str], shape: Shape) -> bool:
+    """Between blanks, a title such as "Run 7 again" would pass too."""
+    return (
+        shape.separator != BLANKS
+        and len(cells) == shape.width
+        and is_word(cells[0])
+        and shape.counted(cells) > 0
+    )
+
+
+def _numbered_heading(place: int, names: list[str], source: Source) -> Heading:
+    warn(source, place + 1, "this line is taken as the header, although it holds numbers.")
+    return Heading(Header(place, names))
 
 
 def _may_be_data(cells: Sequence[str], shape: Shape) -> bool:
@@ -111,10 +134,12 @@ def _may_be_data(cells: Sequence[str], shape: Shape) -> bool:
     return bool(shape.numeric) and not any(map(is_word, cells[0 not in shape.numeric :]))
 
 
-def _is_unit_one(cells: Sequence[str]) -> bool:
-    """Whether this is a row of units, with 1 for a pure number."""
+def _is_pure_units(cells: Sequence[str]) -> bool:
+    """Whether this is a row of units, with 1 or a dash for a pure number."""
     words = list(filter(is_word, cells))
-    return {*filter(is_number, cells)} == {"1"} and bool(words) and is_units(words)
+    if any(re.match(r"\W*\d(?!/)", word) for word in words):
+        return False  # A value such as (2.5) or 12%.
+    return {*cells} <= _DASHES or ({*filter(is_number, cells)} == {"1"} and bool(words) and is_units(words))
 
 
 def _doubt_line_above(lines: Sequence[str], first: int, shape: Shape, source: Source) -> None:
@@ -136,27 +161,35 @@ def _doubt_line_above(lines: Sequence[str], first: int, shape: Shape, source: So
 
 
 def _end(lines: Sequence[str], first: int, shape: Shape) -> int:
-    """Just past the last sound row and the damaged rows that adjoin it, less a row of totals."""
-    end = len(lines)
+    """Just past the last sound row and the damaged rows that adjoin it, less the rows of totals."""
+    end = last = _before_totals(lines, first, shape)
     while end > first and not _closes(shape.cells(lines[end - 1]), shape):
         end -= 1
-    while end < len(lines) and _continues(lines[end], shape):
+    while end < last and _continues(lines[end], shape):
         end += 1
     return end
 
 
+def _before_totals(lines: Sequence[str], first: int, shape: Shape) -> int:
+    """Where the closing rows such as Mean and SD begin. Alone among labels, Max or SD may be one of them."""
+    top, sure = len(lines), 0 in shape.numeric
+    for index in range(len(lines) - 1, first, -1):
+        cells = shape.cells(lines[index])
+        if cells and (_SUMMARY.fullmatch(cells[0]) or _STATISTIC.fullmatch(cells[0])):
+            top, sure = index, sure or bool(_SUMMARY.fullmatch(cells[0]))
+        elif shape.counted(cells):
+            break
+    return top if sure else len(lines)
+
+
 def _closes(cells: Sequence[str], shape: Shape) -> bool:
-    if not cells or not shape.is_sound(cells) or _is_summary(cells):
+    if not cells or not shape.is_sound(cells):
         return False
     return not is_word(cells[0]) or len(cells) > 2 or len(shape.numeric) < 2
 
 
 def _continues(line: str, shape: Shape) -> bool:
-    if not (cells := shape.cells(line)) or _is_summary(cells):
+    if not (cells := shape.cells(line)):
         return False
     unmeasured = len(split(line, shape.separator)) >= shape.width and _may_be_data(cells, shape)
     return unmeasured or shape.is_damaged(cells)
-
-
-def _is_summary(cells: Sequence[str]) -> bool:
-    return _SUMMARY.fullmatch(cells[0]) is not None

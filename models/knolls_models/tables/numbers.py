@@ -12,7 +12,7 @@ from knolls_solver.problem import Mask, Vector
 
 GAPS = frozenset(
     ("", "nan", "-nan", "na", "n/a", "n.a.", "#n/a", "null", "none", "-", "--", "---", "?", ".")
-) | {"\u2013", "\u2014"}
+) | {"\u2013", "\u2014", "nan(ind)", "-nan(ind)", "-1.#ind", "1.#qnan"}
 
 _SIGN = "[-+\u2010-\u2013\u2212\ufe63\uff0d]?"
 _EXPONENT = rf"(?:[eEdD]{_SIGN}\d+)?"

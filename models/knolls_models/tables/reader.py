@@ -12,7 +12,7 @@ import numpy as np
 
 from knolls_models.errors import InputError, InputWarning
 from knolls_models.tables.body import read_body
-from knolls_models.tables.cells import BLANKS, SEPARATORS, find_separator, join_quoted
+from knolls_models.tables.cells import BLANKS, SEPARATORS, find_separator, join_quoted, unquote_rows
 from knolls_models.tables.layout import Layout, find_layout, warn
 from knolls_models.tables.numbers import Column
 from knolls_models.tables.table import Table
@@ -85,6 +85,8 @@ def _parse(
     if len(longest := max(lines, key=len)) > MAX_LINE_LENGTH:
         cause = f"the line exceeds the limit of {MAX_LINE_LENGTH} characters. Write one row a line."
         raise InputError.at(source, lines.index(longest) + 1, cause)
+    if '"' in text and (unquoted := unquote_rows(lines)) is not lines:
+        lines, text = unquoted, "\n".join(unquoted)
     if separator is None:
         separator = find_separator(lines)
         if separator == decimal and '"' not in text:

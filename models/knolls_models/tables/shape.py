@@ -9,6 +9,7 @@ from knolls_models.tables.cells import BLANKS, comment_text, sample, split, trim
 from knolls_models.tables.numbers import is_number, is_word
 
 _REMARK = re.compile(r"(?<=[\d.])\s+(?:[#!]|//)(?:\s|[^\W\d]{2}).*|(?<=\S)\s+#\s[^,;\t|\"]*$")
+_FIGURES = re.compile(r"[-+.*\d][-+.*\deEdD]*")
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,8 @@ class Shape:
         """Whether this is more like a row of data with a mistake in it than like text."""
         counted, worded = self.counted(cells), self.worded(cells)
         if worded and self.separator == BLANKS and len(cells) != self.width:
-            return counted > worded or sum(map(is_number, cells)) >= len(self.numeric) > 1
+            run_together = counted > 0 and all(map(_FIGURES.fullmatch, cells))
+            return run_together or counted > worded or sum(map(is_number, cells)) >= len(self.numeric) > 1
         return counted >= max(worded, 1) or (len(cells) == self.width and counted > 0 and is_number(cells[0]))
 
     def is_header(self, cells: Sequence[str]) -> bool:

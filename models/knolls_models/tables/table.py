@@ -21,6 +21,7 @@ Key = str | int
 
 MAX_TEXT_CHARACTERS = 250_000_000
 
+_NO_LABELS = {"", "nan", "NaN", "NA", "N/A", "n/a", "#N/A"}
 _UNIT_SUFFIX = re.compile(r"\s*(\(.*\)|\[.*\]|/.+)$")
 
 
@@ -63,6 +64,13 @@ class Table:
         """Floats, with NaN for gaps, if every filled cell is a number; else text."""
         index = self._index(key)
         values, unread, ambiguous = self._numbers(index)
+        if (
+            np.isnan(self._cells[index].numbers.values).all()
+            and not unread.any()
+            and not {*self._cells[index].cells()} <= _NO_LABELS
+        ):
+            # Na, none and a minus sign stand for a gap only among numbers.
+            return self.text(index + 1)
         if not unread.any():
             return values
         if (ambiguous == unread).all():
@@ -181,6 +189,9 @@ class Table:
                 places = [k for k, name in enumerate(names) if form(re.sub(r" \(\d+\)$", "", name)) in wanted]
                 if places and key.strip():
                     return [k for k in places if k < len(self.names)]
+        # The % of a first name such as %T looks like a comment mark.
+        if key[:1] in ("%", "#") and self._matches(key[1:].lstrip("%#")) == [0]:
+            return [0]
         number = re.fullmatch(r"(?i)(?:col(?:umn)? ?)?([0-9]{1,9})", key.strip())
         return self._matches(int(number[1])) if number else []
 

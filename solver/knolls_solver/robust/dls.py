@@ -41,7 +41,7 @@ def _peel_model(fitted: Fitted, rule: Rule) -> Plan[Chosen]:
             fitted = yield Refit(data.only(rows), fitted)
     except StopIteration as end:
         choice = _choice(data, rule, end.value)
-    return Chosen(choice, (yield Refit(choice.weights, fitted)))
+    return Chosen(choice, (yield Refit(choice.weights, fitted, final=True)))
 
 
 def _choice(data: Data, rule: Rule, peeled: Peeled) -> Choice:

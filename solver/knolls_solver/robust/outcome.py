@@ -58,8 +58,6 @@ class RobustSolution(Solution):
 
 def conclude(fitted: Fitted, choice: Choice, robust: Robust) -> RobustSolution:
     """`fitted` is the last stage, which had the weights of `choice`."""
-    from scipy.special import stdtrit
-
     data, objective = fitted.data, fitted.data.objective
     if robust.method in losses.LOSSES:
         spread = weighted_spread(fitted, choice, robust)
@@ -75,14 +73,12 @@ def conclude(fitted: Fitted, choice: Choice, robust: Robust) -> RobustSolution:
     if robust.method == "dls":
         given = choice.layers[choice.best].indefinite or spread.dof == math.inf
         rough = _scaled(fitted.solution.errors, spread.noise if given else choice.scale)
-    unit = np.where(errors == 0, 1.0, errors)
     return _extended(
         fitted,
         Details(robust, weights, *spread[:4], choice.layers, choice.best, rough),
         covariance=covariance,
         errors=errors,
-        correlation=covariance / unit / unit[:, None] if errors.any() else fitted.solution.correlation,
-        limits95=errors * stdtrit(spread.dof, 0.975),
+        error_dof=spread.dof,
         outliers=tuple(np.flatnonzero(objective.included)[distant].tolist()),
     )
 
@@ -96,7 +92,6 @@ def unfinished(fitted: Fitted, robust: Robust, message: str) -> RobustSolution:
         Details(robust, fitted.data.objective.included.astype(float)),
         covariance=_scaled(base.covariance, np.nan),
         errors=errors,
-        limits95=errors,
         converged=False,
         message=message,
     )
@@ -106,7 +101,7 @@ def _extended(fitted: Fitted, details: Details, **changes: object) -> RobustSolu
     """The residuals are in units of the problem's own sigma. The chi2 of chosen points has no p-value."""
     base, objective = fitted.solution, fitted.data.objective
     values = {field.name: getattr(base, field.name) for field in fields(base) if field.init}
-    values |= {"residuals": (objective.observed - base.calculated) / objective.sigma, "p_value": math.nan}
+    values |= {"residuals": (objective.observed - base.calculated) / objective.sigma, "absolute": False}
     return RobustSolution(**values | changes, robust=details)
 
 

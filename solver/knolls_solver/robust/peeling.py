@@ -60,8 +60,11 @@ class Rule:
 
 
 def default_removal(size: int) -> float:
-    """One point a layer costs time in proportion to the square of the size; a fixed share, to the size."""
-    return 1.0 if size <= _ONE_BY_ONE else 0.99
+    """One point a layer costs time in proportion to the square of the size; a fixed share, to the size.
+
+    From 0.9 to 1 the results agree within their errors, so the largest sets get the thickest layers.
+    """
+    return 1.0 if size <= _ONE_BY_ONE else round(min(max(1 - size**0.5 / 1e4, 0.9), 0.99), 3)
 
 
 def peel(rows: Indices, rule: Rule) -> Generator[Indices, Vector, Peeled]:

@@ -20,7 +20,7 @@ from knolls_solver.solver import Solver
 
 T = TypeVar("T")
 
-_MAX_TANGENTS = 15
+_MAX_TANGENTS = 20
 _DRIFT = 0.05
 """A tangent holds while it misplaces no point by more than this share of the scatter."""
 
@@ -86,6 +86,8 @@ class Refit(NamedTuple):
     origin: Fitted | None = None
     """Where to start; None for the problem's start."""
     max_iterations: int | None = None
+    final: bool = False
+    """Whether its values may be the result. Any other fit has only to lead to a good tangent."""
 
 
 class Choice(NamedTuple):
@@ -110,13 +112,16 @@ Plan = Generator[Refit, Fitted, T]
 def settle(fitted: Fitted, choose: Callable[[Tangent], Choice]) -> Plan[Chosen]:
     """Choose on the tangent in hand and refit, until that tangent proves to have been good enough."""
     earlier: set[bytes] = set()
-    for _ in range(_MAX_TANGENTS):
+    for attempt in range(_MAX_TANGENTS):
         choice = choose(fitted.tangent)
-        later = yield Refit(choice.weights, fitted)
+        # A choice is likely to change, so it gets a single step at first, and more as the choices drag on.
+        later = yield Refit(choice.weights, fitted, 2 ** (attempt // 3))
         # A subset that comes back was chosen on the tangent at a fit as good as its own.
         subset = np.packbits(choice.weights == 1).tobytes() if np.isin(choice.weights, (0, 1)).all() else None
         if subset in earlier or fitted.foresaw(later, choice.scale):
-            return Chosen(choice, later)
+            later = yield Refit(choice.weights, later, final=True)
+            if subset in earlier or fitted.foresaw(later, choice.scale):
+                return Chosen(choice, later)
         earlier |= {subset} if subset else set()
         fitted = later
     return Chosen(choice, fitted, settled=False)

@@ -15,6 +15,8 @@ from knolls_solver.solution import Iteration
 from knolls_solver.solver import Solver
 
 _PLANS = {"dls": dls.plan, "lts": lts.plan, "huber": losses.plan, "cauchy": losses.plan}
+_ROUGH = 0.03
+"""A stage on the way ends within this share of its errors from its minimum."""
 _UNSETTLED = "The choice of outliers did not settle. Start nearer the answer, or try another robust method."
 
 
@@ -40,6 +42,8 @@ class RobustSearch:
 
     def ask(self, width: int = 1) -> Sequence[Request]:
         budget = self._settings.max_evaluations
+        if budget is not None:
+            width = min(width, budget - self._evaluations)
         while self._outcome is None:
             requests = self._solver.ask(width)
             if budget is not None and self._evaluations + len(requests) > budget:
@@ -93,7 +97,12 @@ class RobustSearch:
             problem = _weighted(self._data.objective, refit.weights)
         if refit.origin is not None:
             problem = replace(problem, start=refit.origin.solution.values)
-        return Solver(problem, Settings())
+        settings = Settings(
+            None,
+            self._settings.max_iterations if refit.max_iterations is None else refit.max_iterations,
+            self._settings.tolerance if refit.final else _ROUGH,
+        )
+        return Solver(problem, settings, known=refit.origin and refit.origin.solver)
 
 
 def _weighted(objective: Objective, weights: Vector) -> Problem:
