@@ -46,7 +46,10 @@ def document(analysis: Analysis, fit: Fit, warnings: Sequence[str]) -> Document:
         "area_from_fit": final.areas.sum() + channels * final.background,
         "area_from_table": measured - analysis.source(span).sum(),
         "evaluations": analysis.evaluations,
-        "first_cycle": {
+        "correlation": {"names": fit.names, "matrix": fit.correlation},
+    }
+    if analysis.settings.two_models:
+        entry["first_cycle"] = {
             "converged": first.converged,
             "chi2": first.chi2,
             "dof": first.dof,
@@ -57,9 +60,7 @@ def document(analysis: Analysis, fit: Fit, warnings: Sequence[str]) -> Document:
             "background": first.background,
             "area_from_fit": first.areas.sum() + channels * first.background,
             "area_from_table": measured,
-        },
-        "correlation": {"names": fit.names, "matrix": fit.correlation},
-    }
+        }
     if final.model.resolution.free:
         shape = outline(final.model.resolution)
         entry["resolution_curve"] = {

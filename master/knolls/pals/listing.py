@@ -145,9 +145,9 @@ def _areas(figures: Document) -> str:
 
 
 def _first_cycle(analysis: Analysis, entry: Document) -> Iterator[str]:
-    settings, first, source = analysis.settings, entry["first_cycle"], analysis.settings.source
+    settings, source = analysis.settings, analysis.settings.source
     renewed = settings.second_components or settings.second_time_zero
-    if source or renewed:
+    if first := entry.get("first_cycle"):
         yield "\nResults before source correction" if source else "\nResults of the first cycle"
         yield from _outcome(first["converged"], analysis.first.evaluations, first)
         yield _numbers("Lifetimes (ns)", first["lifetimes"])

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from knolls_models.pals.cycle import Cycle, Model, Window, fit_cycle
+from knolls_models.pals.cycle import FINE, ROUGH, Cycle, Model, Window, fit_cycle
+from knolls_models.pals.guess import guess_again
 from knolls_models.pals.lineshape import Curves
 from knolls_models.pals.plan import Plan
 from knolls_models.pals.settings import SHARP, Components, Range, Settings, Value
@@ -29,6 +30,7 @@ class Analysis:
     poisson: bool
     low_counts: bool
     attempt: int
+    restarted: bool
     first: Cycle
     second_start: Model
     final: Cycle
@@ -60,8 +62,8 @@ def analyse(plan: Plan, settings: Settings, attempt: int = 0) -> Analysis:
     floor = min(max(level / 4, 1 / len(window.counts)), 1.0)
 
     start = scattered(plan.start, attempt)
-    first = fit_cycle(window, np.maximum(window.counts, 1), start)
-    evaluations, settled = first.evaluations, True
+    first, evaluations, restarted = _first_cycle(window, start, settings, attempt)
+    settled = True
     if poisson and settings.source:
         first, _, spent, settled = _reweighted(
             window, 0 * window.counts, first.calculated, first.model, floor
@@ -101,6 +103,7 @@ def analyse(plan: Plan, settings: Settings, attempt: int = 0) -> Analysis:
         poisson=poisson,
         low_counts=low_counts,
         attempt=attempt,
+        restarted=restarted,
         first=first,
         second_start=second,
         final=final,
@@ -110,6 +113,17 @@ def analyse(plan: Plan, settings: Settings, attempt: int = 0) -> Analysis:
         evaluations=evaluations + spent,
         failure=failure,
     )
+
+
+def _first_cycle(window: Window, start: Model, settings: Settings, attempt: int) -> tuple[Cycle, int, bool]:
+    """Also its evaluations, and whether a given start led nowhere and gave way to a guessed one."""
+    variances, effort = np.maximum(window.counts, 1), FINE if settings.two_models else ROUGH
+    cycle = fit_cycle(window, variances, start, effort)
+    if cycle.converged or attempt or not settings.components:
+        return cycle, cycle.evaluations, False
+    other = fit_cycle(window, variances, guess_again(window, start), effort)
+    better = other.converged and other.chi2 < cycle.chi2
+    return other if better else cycle, cycle.evaluations + other.evaluations, better
 
 
 def _reweighted(

@@ -12,6 +12,12 @@ from knolls_solver.problem import Constraint, Mask, Matrix, Problem, Settings, V
 from knolls_solver.separable import Basis, Projection
 from knolls_solver.solver import Solver, run
 
+FINE = Settings(max_evaluations=1000, tolerance=1e-4)
+"""Errors are printed with two digits, so a ten-thousandth of one is below the last digit of its value."""
+ROUGH = Settings(max_evaluations=1000, tolerance=0.03)
+"""For a cycle that only gives the next its weights and its start."""
+_NO_MINIMUM = "No minimum was reached. Fix a term, use fewer, or try other starts (--starts)."
+
 
 class Window(NamedTuple):
     """The counts that are fitted, and the channel times between them."""
@@ -209,7 +215,7 @@ class Cycle:
         return matrix
 
 
-def fit_cycle(window: Window, variances: Vector, model: Model, max_evaluations: int = 1000) -> Cycle:
+def fit_cycle(window: Window, variances: Vector, model: Model, effort: Settings = FINE) -> Cycle:
     model = _parted(model)
     variables = _Variables(model, window)
     point = np.ones(len(variables.lower))
@@ -217,8 +223,9 @@ def fit_cycle(window: Window, variances: Vector, model: Model, max_evaluations: 
     projection = Projection(
         problem, variables.basis, len(model.components.lifetimes) + 1, _constraints(model)
     )
-    solution = run(Solver(projection.problem, Settings(max_evaluations)), projection.evaluate)
-    point, converged, message = solution.values, solution.converged, solution.message
+    solution = run(Solver(projection.problem, effort), projection.evaluate)
+    point, converged = solution.values, solution.converged
+    message = solution.message if converged else _NO_MINIMUM
     terms = variables.natural(point)[0]
     at, limited = Layout.of(model), np.zeros(len(terms), bool)
     limited[variables.free] = (point <= variables.lower) | (point >= variables.upper)

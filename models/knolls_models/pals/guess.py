@@ -1,19 +1,20 @@
 """Start values from the spectrum itself, found by adding one component at a time to a coarse copy of it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from knolls_models.pals.cycle import Cycle, Model, Window, fit_cycle
+from knolls_models.pals.cycle import ROUGH, Cycle, Model, Window, fit_cycle
 from knolls_models.pals.settings import Components, Resolution, Settings, Value, values
 from knolls_models.pals.starts import in_start_order
 
 MOST_COMPONENTS = 4
 """Where their number is not given. More than four are hardly ever resolved."""
 MOST_GAUSSIANS = 3
-_PATIENCE = 150
-"""The evaluations for one trial. Those that need more are creeping towards a degenerate end."""
+_TRIAL = replace(ROUGH, max_evaluations=150)
+"""Trials that need more are creeping towards a degenerate end."""
 _WORTHWHILE = 14.0
 """The fall in chi2 that two more parameters bring by chance once in a thousand times."""
 
@@ -33,19 +34,18 @@ def guess(window: Window, model: Model, settings: Settings) -> Model:
 
     Where their number is open too, terms are added for as long as the spectrum calls for them.
     """
-    fwhm = float(np.average(values(model.resolution.fwhm), weights=model.resolution.intensities))
-    coarse = _coarse(window, model.time_zero.value, fwhm / window.channel_width)
+    coarse = _coarse(window, model)
 
     def under(resolution: Resolution) -> Cycle:
         start = model._replace(resolution=resolution)
         if settings.components:
             return _best(coarse, [start])
-        return _grow(
-            coarse, start, _decay_time(coarse, model.time_zero.value, fwhm), settings.component_count
-        )
+        return _grow(coarse, start, settings.component_count)
 
     def with_gaussians(count: int) -> Cycle:
-        return min((under(first_resolution(fwhm, count, side)) for side in (-1, 1)[:count]), key=_rank)
+        return min(
+            (under(first_resolution(_fwhm(model), count, side)) for side in (-1, 1)[:count]), key=_rank
+        )
 
     fitted = under(settings.resolution) if settings.resolution else with_gaussians(settings.gaussians or 1)
     if settings.resolution is None and settings.gaussians is None:
@@ -65,8 +65,17 @@ def guess(window: Window, model: Model, settings: Settings) -> Model:
     return fitted.model._replace(components=Components.free(lifetimes))
 
 
-def _grow(window: Window, model: Model, lifetime: float, count: int | None) -> Cycle:
-    fitted = _best(window, [model._replace(components=Components.free([lifetime]))])
+def guess_again(window: Window, model: Model) -> Model:
+    """`model` with all its constraints, but with the start values that the spectrum suggests."""
+    given = values(model.components.lifetimes)
+    grown = _grow(_coarse(window, model), model, len(given)).model
+    ranked = np.sort(values(grown.components.lifetimes))[np.argsort(np.argsort(given))]
+    components = model.components._replace(lifetimes=Components.free(ranked.tolist()).lifetimes)
+    return model.at(values(grown._replace(components=components).terms()))
+
+
+def _grow(window: Window, model: Model, count: int | None) -> Cycle:
+    fitted = _best(window, [model._replace(components=Components.free([_decay_time(window, model)]))])
     for _ in range((count or MOST_COMPONENTS) - 1):
         grown = _extend(window, fitted, fitted.model if _sound(fitted) else model)
         if count is None and not _improves(grown, fitted):
@@ -81,7 +90,7 @@ def _extend(window: Window, fitted: Cycle, base: Model) -> Cycle:
 
 
 def _best(window: Window, starts: list[Model]) -> Cycle:
-    return min((fit_cycle(window, window.counts + 1, start, _PATIENCE) for start in starts), key=_rank)
+    return min((fit_cycle(window, window.counts + 1, start, _TRIAL) for start in starts), key=_rank)
 
 
 def _sound(cycle: Cycle) -> bool:
@@ -109,8 +118,13 @@ def _with_one_more(lifetimes: list[float]) -> Iterator[list[float]]:
     yield [0.5 * lifetimes[0], 1.1 * lifetimes[0], *lifetimes[1:]]
 
 
-def _coarse(window: Window, time_zero: float, fwhm: float) -> Window:
+def _fwhm(model: Model) -> float:
+    return float(np.average(values(model.resolution.fwhm), weights=model.resolution.intensities))
+
+
+def _coarse(window: Window, model: Model) -> Window:
     """Bins that widen with time: a hundred or two hold all that thousands of channels say of the decays."""
+    time_zero, fwhm = model.time_zero.value, _fwhm(model) / window.channel_width
     size, starts = len(window.counts), [0]
     while starts[-1] < size:
         starts.append(starts[-1] + max(1, int(fwhm / 8), int((window.edges[starts[-1]] - time_zero) / 20)))
@@ -120,9 +134,9 @@ def _coarse(window: Window, time_zero: float, fwhm: float) -> Window:
     return Window(window.edges[starts], np.add.reduceat(window.counts, starts[:-1]), window.channel_width)
 
 
-def _decay_time(window: Window, time_zero: float, fwhm: float) -> float:
+def _decay_time(window: Window, model: Model) -> float:
     """A single lifetime in ns, from the median time of the counts above the background."""
     bins = np.diff(window.edges)
     net = np.cumsum(window.counts - bins * (window.counts / bins)[len(bins) // 2 :].min())
-    median = window.edges[1 + np.argmax(net >= net[-1] / 2)] - max(time_zero, window.edges[0])
-    return max(float(median) * window.channel_width / 0.7, fwhm / 2)
+    median = window.edges[1 + np.argmax(net >= net[-1] / 2)] - max(model.time_zero.value, window.edges[0])
+    return max(float(median) * window.channel_width / 0.7, _fwhm(model) / 2)

@@ -6,10 +6,13 @@ import numpy as np
 
 from knolls_models.pals.cycle import Area, Model, Window
 from knolls_models.pals.guess import first_resolution, guess
-from knolls_models.pals.settings import Components, Range, Settings, Value
+from knolls_models.pals.settings import Components, Range, Resolution, Settings, Value
 from knolls_models.pals.spectrum import Spectrum
 from knolls_models.pals.survey import has_peak, survey
 from knolls_solver.problem import Vector
+
+_WIDEST = 2.0
+"""In ns. Wider channels hide all but the longest lifetimes of positronium."""
 
 
 @dataclass(frozen=True)
@@ -80,7 +83,16 @@ def make_plan(spectrum: Spectrum, settings: Settings) -> Plan:
                 )
         if seen.backwards:
             notes.append("The peak's long side comes first. If time runs backwards, reverse the channels.")
-        time_zero = time_zero or Value(channels.origin + seen.time_zero)
+        tail = fit_range[0] - first > seen.time_zero + seen.fwhm
+        if tail and (time_zero is None or resolution is None):
+            notes.append(
+                "The range begins behind the peak, so time-zero and the resolution are fixed as the peak "
+                "roughly shows them. The intensities depend on that, and their errors leave it out."
+            )
+            if resolution is None:
+                resolution = Resolution((Value(seen.fwhm * width, True),), (100.0,), (Value(0.0, True),))
+                settings = settings._replace(resolution=resolution)
+        time_zero = time_zero or Value(channels.origin + seen.time_zero, fixed=tail)
         resolution = resolution or first_resolution(seen.fwhm * width, settings.gaussians or 1)
 
     counts = channels.counts(fit_range, "the fit range")
@@ -96,6 +108,15 @@ def make_plan(spectrum: Spectrum, settings: Settings) -> Plan:
         )
     if len(counts) <= sum(not term.fixed for term in start.terms()) + len(components.lifetimes) + 1:
         raise spectrum.error(f"{where} are too few for so many parameters. Widen the fit range.")
+    for name, given in (
+        ("lifetime", settings.components and settings.components.lifetimes),
+        ("FWHM", settings.resolution and settings.resolution.fwhm),
+    ):
+        if given and (least := min(given).value) > len(counts) * width:
+            raise spectrum.error(
+                f"the shortest {name} is {least:g} ns, but {where} span only {len(counts) * width:g} ns. "
+                "Give all times in ns, and check the channel width."
+            )
     if settings.components is None or settings.resolution is None:
         start = guess(window, start, settings)
     area_range = channels.clip(settings.area_range or fit_range)
@@ -110,6 +131,8 @@ def _channel_width(spectrum: Spectrum, settings: Settings, notes: list[str]) -> 
         )
     if stated and abs(stated - width) > 1e-3 * width:
         notes.append(f"Channels are taken as {width:g} ns wide, but the spectrum's file says {stated:g}.")
+    elif width > _WIDEST:
+        notes.append(f"Channels of {width:g} ns are very wide. If that is in ps, give {width / 1000:g}.")
     return width
 
 

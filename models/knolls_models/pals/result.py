@@ -156,6 +156,8 @@ def _deviance(counts: Vector, expected: Vector, variances: Vector) -> float:
 def _doubts(analysis: Analysis, found: tuple[Quantity, ...], undetermined: list[str]) -> list[str]:
     """What a user should know before taking the figures as they stand."""
     final, at, notes = analysis.final, Layout.of(analysis.final.model), []
+    if analysis.restarted:
+        notes.append("The given start led to no minimum, so the fit began again from guessed lifetimes.")
     for k, sigma in enumerate(final.model.components.sigmas, 1):
         if sigma.value == 0 and sigma != SHARP:
             notes.append(f"sigma_{k} has gone to 0: the spectrum shows no broadening there. Remove it.")

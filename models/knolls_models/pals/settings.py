@@ -112,6 +112,11 @@ class Settings(NamedTuple):
     convention: Literal["file", "palsfit", "palsfit3"] = "file"
     """Channels have the file's numbers, or count from 1. Channel i begins at time i, in PALSfit3 at i - 1."""
 
+    @property
+    def two_models(self) -> bool:
+        """Whether the second cycle differs from the first by more than its weights."""
+        return bool(self.source or self.second_components or self.second_time_zero)
+
     @classmethod
     def restore(cls, fields: Sequence[Any]) -> "Settings":
         flat = cls(*_frozen(fields))
