@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MAX_BAND_POINTS = 2000
+_LABELS = {"observed": "close", "outlier": "distant"}
 
 
 def write_plots(job: Job, solution: Solution, out: Path) -> None:
@@ -34,16 +35,18 @@ def write_plots(job: Job, solution: Solution, out: Path) -> None:
 def _draw_close(width: float, axes: "Axes", panel: Panel, rows: Rows) -> None:
     """The fit at the scale of the close points, which far outliers would flatten to a line."""
     draw_fit(axes, panel, rows)
+    for line in axes.get_lines():
+        line.set_label(_LABELS.get(str(line.get_label()), line.get_label()))
     thinned = slice(None, None, math.ceil(len(panel.rows) / _MAX_BAND_POINTS))
     shown = panel.rows[thinned]
     reach = width * (1.0 if rows.sigma is None else rows.sigma[shown])
     ends = rows.calculated[shown] - reach, rows.calculated[shown] + reach
     if panel.x_name != "row":
-        axes.fill_between(panel.x[thinned], *ends, color="C3", alpha=0.15, linewidth=0, label="close within")
+        axes.fill_between(panel.x[thinned], *ends, color="C3", alpha=0.15, linewidth=0, label="close band")
     close = rows.observed[panel.rows[rows.fitted[panel.rows]]]
     if len(close) and (span := np.ptp(close)) > 0:
         bottom, top = axes.get_ylim()
-        axes.set_ylim(max(bottom, close.min() - span / 2), min(top, close.max() + span / 2))
+        axes.set_ylim(max(bottom, close.min() - span / 4), min(top, close.max() + span / 2))
 
 
 def _draw_density(axes: "Axes", details: Details, weighted: bool) -> None:

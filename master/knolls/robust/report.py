@@ -10,6 +10,8 @@ import numpy as np
 from knolls.job.definition import Job
 from knolls.output import text_table
 from knolls.report.rows import Rows
+from knolls_solver.robust import gaussian
+from knolls_solver.robust.losses import LOSSES
 from knolls_solver.robust.options import OPTIONS
 from knolls_solver.robust.outcome import Details, Limits, RobustSolution
 from knolls_solver.solution import Solution
@@ -21,7 +23,7 @@ TITLES = {
     "cauchy": "Cauchy's loss",
 }
 MAX_LISTED = 1000
-_MAX_SUMMARISED = 20
+_MAX_SUMMARISED = 10
 
 
 def details_of(solution: Solution) -> Details:
@@ -44,6 +46,9 @@ def document(job: Job, solution: Solution) -> dict[str, Any]:
         robust |= {
             "indefinite": details.indefinite,
             "density": details.layers[details.best].density,
+            "subsets": {
+                key: [getattr(layer, key) for layer in details.layers] for key in ("size", "width", "density")
+            },
             "section4_errors": {
                 name: error if error > 0 else None
                 for name, error in zip(solution.names, details.section4_errors, strict=True)
@@ -71,7 +76,12 @@ def summary(job: Job, solution: Solution) -> str:
     distant = _ranges(rows.numbers[rows.outlying].tolist())
     shown = ", ".join(distant[:_MAX_SUMMARISED]) + ", ..." * (len(distant) > _MAX_SUMMARISED)
     count = f"{rows.fitted.sum()} points are close and {rows.outlying.sum()} distant"
-    lines = [title, f"{count}{f' (rows {shown})' * bool(shown)}.", *_remarks(job, details, rows)]
+    summed = "has the method's weights" if method in LOSSES else "is over the close points alone"
+    lines = [
+        f"{title} The sum of squares {summed}.",
+        f"{count}{f' (rows {shown})' * bool(shown)}.",
+        *_remarks(job, details, rows),
+    ]
     text = "\n".join(textwrap.fill(line, 100) for line in lines)
     return f"{text}\n\n{_monte_carlo(solution, details.monte_carlo)}" if details.monte_carlo else text
 
@@ -112,9 +122,22 @@ def _remarks(job: Job, details: Details, rows: Rows) -> Iterator[str]:
     else:
         yield "The errors follow from that noise, not from the size of the given sigmas."
     if details.options.method == "dls":
-        yield "DLS calls the tails of the noise distant too: about a sixth of clean data for k = 2."
+        tails = 1 - gaussian.share(gaussian.width_for(details.options.k))
+        yield f"DLS calls the tails of the noise distant too: about {100 * tails:.0f} % of clean data."
+        yield "It starts from the plain fit. If outliers may have captured that, compare with --robust lts."
+    elif details.options.method in LOSSES and _one_sided(details, rows):
+        yield (
+            "The distant points still pull the fit to their side, by about its errors or more, which the "
+            "errors do not include. Use dls or lts."
+        )
     if 2 * rows.fitted.sum() < rows.included.sum():
         yield "Most points are distant. Check in robust.png that the fit follows the ones that you meant."
+
+
+def _one_sided(details: Details, rows: Rows) -> bool:
+    """Whether the net pull of the distant points is as large as the random pull of all the others."""
+    pulls = details.weights * np.nan_to_num(rows.weighted, posinf=0, neginf=0)
+    return bool(abs(pulls[rows.outlying].sum()) > np.linalg.norm(pulls[rows.fitted]))
 
 
 def _monte_carlo(solution: Solution, limits: Limits) -> str:

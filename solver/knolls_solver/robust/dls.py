@@ -7,7 +7,7 @@ import numpy as np
 from knolls_solver.problem import Vector
 from knolls_solver.robust import gaussian
 from knolls_solver.robust.options import Robust
-from knolls_solver.robust.peeling import Peeled, Rule, default_removal, peel
+from knolls_solver.robust.peeling import Peeled, Rule, peel
 from knolls_solver.robust.plan import Choice, Chosen, Data, Fitted, Plan, Refit, settle
 from knolls_solver.robust.tangent import Tangent
 
@@ -54,7 +54,7 @@ def _rule(data: Data, robust: Robust) -> Rule:
     weights = data.objective.weights
     on_curve = data.rounding + (robust.resolution or 0.0) / 2 * weights
     resolution = (robust.resolution or _last_digit(data.observed)) * weights
-    return Rule(robust.k, robust.removal or default_removal(data.size), data.unknowns, on_curve, resolution)
+    return Rule(robust.k, robust.removal or 1.0, data.unknowns, on_curve, resolution)
 
 
 def _last_digit(observed: Vector) -> float:

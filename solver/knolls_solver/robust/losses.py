@@ -18,6 +18,8 @@ from knolls_solver.robust.tangent import Tangent
 
 _MAX_STEPS = 300
 _TOLERANCE = 1e-6
+_ABSURD = 1e6
+"""A point this many standard deviations off is dropped: its square would drown the others in rounding."""
 
 
 class Loss(NamedTuple):
@@ -52,7 +54,7 @@ def _reweight(data: Data, loss: Loss, tangent: Tangent) -> Choice:
     residuals, floor = tangent.residuals()[rows], float(data.rounding.min())
     for _ in range(_MAX_STEPS):
         scale = max(float(np.median(np.abs(residuals))) / gaussian.cut_for(0.5), floor)
-        weights = loss.weight(residuals / (loss.tuning * scale))
+        weights = loss.weight(residuals / (loss.tuning * scale)) * (np.abs(residuals) < _ABSURD * scale)
         before, residuals = residuals, tangent.fit(rows, weights).residuals
         if (np.abs(residuals - before) <= _TOLERANCE * scale + data.rounding[rows]).all():
             break

@@ -32,7 +32,7 @@ def plan(data: Data, robust: Robust) -> Plan[Chosen]:
     start = yield Refit(max_iterations=0)
     plain = yield Refit(origin=start)
     # Outliers may have dragged the plain fit so far that its tangent knows nothing of the good data.
-    origins = [fitted for fitted in (plain, start) if fitted.solution.jacobian is not None] or [plain]
+    origins = [fitted for fitted in (plain, start) if fitted.has_tangent] or [plain]
     raw = yield from _descend(origins[0], kept, robust)
     if len(origins) > 1 and not start.foresaw(raw, _raw_scale(raw.residuals, kept)):
         other = yield from _descend(start, kept, robust)
@@ -45,9 +45,9 @@ def _descend(fitted: Fitted, kept: int, robust: Robust) -> Plan[Fitted]:
     for _ in range(_MAX_TANGENTS):
         before = _trimmed(fitted.residuals, kept)
         later = yield Refit(fitted.data.only(_search(fitted, kept, robust)), fitted)
-        if later.solution.jacobian is None or _trimmed(later.residuals, kept) > before:
+        if not later.has_tangent or _trimmed(later.residuals, kept) > before:
             later = yield Refit(fitted.data.only(_nearest(fitted.residuals, kept)), fitted)
-        if later.solution.jacobian is None:
+        if not later.has_tangent:
             break
         held = fitted.foresaw(later, _raw_scale(later.residuals, kept))
         fitted = later

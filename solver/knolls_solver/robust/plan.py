@@ -60,12 +60,18 @@ class Fitted:
         residuals = (self.data.observed - self.solution.calculated[objective.rows]) * objective.weights
         return np.where(np.isfinite(residuals), residuals, np.inf)
 
+    @property
+    def has_tangent(self) -> bool:
+        return self.solution.jacobian is not None or not len(self.data.objective.free)
+
     @cached_property
     def tangent(self) -> Tangent:
-        solution = self.solution
-        if solution.jacobian is None:
+        solution, jacobian = self.solution, self.solution.jacobian
+        if not self.has_tangent:
             raise StageFailed(solution.message)
-        return Tangent(self.data.objective, solution.values, solution.calculated, solution.jacobian)
+        if jacobian is None:
+            jacobian = np.zeros((len(solution.calculated), len(solution.values)))
+        return Tangent(self.data.objective, solution.values, solution.calculated, jacobian)
 
     def foresaw(self, later: "Fitted", scatter: float) -> bool:
         """Whether the tangent here still holds at a later fit. Far points need to be placed less well."""

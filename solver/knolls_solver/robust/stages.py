@@ -10,6 +10,7 @@ from knolls_solver.problem import Evaluation, Problem, ProblemError, Request, Se
 from knolls_solver.robust import dls, losses, lts
 from knolls_solver.robust.options import Robust
 from knolls_solver.robust.outcome import RobustSolution, conclude, unfinished
+from knolls_solver.robust.peeling import default_removal
 from knolls_solver.robust.plan import Chosen, Data, Fitted, Refit, StageFailed
 from knolls_solver.solution import Iteration
 from knolls_solver.solver import Solver
@@ -24,13 +25,18 @@ class RobustSearch:
     """Each stage is a `Solver` that starts from what an earlier one found."""
 
     def __init__(self, problem: Problem, settings: Settings, robust: Robust) -> None:
-        self._settings, self._robust = settings, robust
+        self._settings = settings
         self._data = data = Data(Objective(problem))
         if data.size <= data.unknowns + 1:
             raise ProblemError(
                 f"Among {data.size} data for {data.unknowns} parameters no outlier can be told. "
                 f"Give at least {data.unknowns + 2} data, or fit without a robust method."
             )
+        if robust.method == "dls":
+            robust = replace(robust, removal=robust.removal or default_removal(data.size))
+        elif robust.method in losses.LOSSES:
+            robust = replace(robust, tuning=losses.loss_of(robust).tuning)
+        self._robust = robust
         self.history: list[Iteration] = []
         self._evaluations = 0
         self._plan = _PLANS[robust.method](data, robust)
