@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from support import ROOT, knolls_json, run_knolls
+from threadpoolctl import threadpool_limits
 
 from knolls import Pool
 from knolls.evaluator import Evaluator
@@ -68,6 +69,22 @@ def test_every_property(tmp_path, potential):
     assert_allclose(evaluated(tmp_path, JOB.replace('"morse"', potential)).values, expected, rtol=1e-8)
 
 
+def test_a_column_may_state_its_unit_but_no_other(tmp_path):
+    rows = "property,T / K,E (cm-1),value\nvirial,200,,0\ncross_section,,2,0\n"
+    expected = [Pair(morse, 20).virial(200), Pair(morse, 20).cross_section(2)]
+    assert_allclose(evaluated(tmp_path, rows=rows).values, expected, rtol=1e-8)
+    with pytest.raises(InputError, match='column "T"'):
+        evaluated(tmp_path, rows=rows.replace("/ K", "/ C"))
+
+
+def test_values_do_not_depend_on_the_number_of_threads(tmp_path):
+    found = set()
+    for threads in (1, 2, 8):
+        with threadpool_limits(threads):
+            found.add(evaluated(tmp_path, JOB.replace("100.0", "3000.0")).values.tobytes())
+    assert len(found) == 1
+
+
 def test_an_unbound_level_fails_alone_and_says_why(tmp_path):
     result = evaluated(tmp_path, rows=ROWS.replace("Spacing,2", "spacing,20"))
     assert np.isnan(result.values).tolist() == [False, True] + [False] * 7
@@ -96,7 +113,7 @@ def test_a_mistake_is_named(tmp_path, old, new, message):
 
 def test_the_argon_example_finds_the_published_well(tmp_path):
     run_knolls("init", "argon", tmp_path)
-    result = knolls_json("fit", tmp_path / "job.toml", "--workers", 2)
+    result = knolls_json("fit", tmp_path / "job.toml", "--workers", 2, "--no-plots")
     assert result["parameters"]["De"]["value"] == pytest.approx(99.55, abs=0.3)
     assert result["parameters"]["re"]["value"] == pytest.approx(3.757, abs=0.005)
     assert result["parameters"]["C6"] == {"value": 64.3, "error": None}
@@ -109,7 +126,7 @@ def test_argon_from_the_measured_virial_coefficients(cases, tmp_path):
         f",virial,,{t},{b},{sigma}" for t, b, sigma in np.loadtxt(cases / "argon/virial-measured.txt")
     ]
     (tmp_path / "data.csv").write_text("\n".join(constants + measured))
-    result = knolls_json("fit", tmp_path / "job.toml", "--workers", 0)
+    result = knolls_json("fit", tmp_path / "job.toml", "--workers", 0, "--no-plots")
     depth, distance = result["parameters"]["De"], result["parameters"]["re"]
     assert result["converged"] and result["dof"] == 268
     assert depth == {"value": pytest.approx(99.77, abs=0.3), "error": pytest.approx(0.07, abs=0.005)}

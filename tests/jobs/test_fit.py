@@ -11,6 +11,11 @@ from scipy.optimize import curve_fit
 from support import ROOT, knolls_json, run_knolls, started, strict_json, wait_until
 
 
+@pytest.fixture(autouse=True)
+def no_plots(monkeypatch):
+    monkeypatch.setenv("KNOLLS_NO_PLOTS", "1")
+
+
 def values(result, key="value"):
     return [quantity[key] for quantity in result["parameters"].values()]
 
@@ -20,7 +25,9 @@ def test_the_decay_example_agrees_with_scipy(tmp_path):
     t, y, dy = np.loadtxt(tmp_path / "decay/decay.csv", delimiter=",", skiprows=1).T
     best, covariance = curve_fit(lambda t, a, tau, c: a * np.exp(-t / tau) + c, t, y, [5, 1, 0], dy, True)
     out = tmp_path / "decay/job-out"
-    printed = run_knolls("fit", "decay/job.toml", "--workers", 2, cwd=tmp_path).stdout
+    printed = run_knolls(
+        "fit", "decay/job.toml", "--workers", 2, cwd=tmp_path, env={"KNOLLS_NO_PLOTS": ""}
+    ).stdout
     formula = knolls_json("fit", "decay/formula.toml", "--workers", 0, "--out", "other", cwd=tmp_path)
     assert formula == strict_json((tmp_path / "other/result.json").read_text())
     for result in (strict_json((out / "result.json").read_text()), formula):
@@ -33,14 +40,15 @@ def test_the_decay_example_agrees_with_scipy(tmp_path):
     assert_allclose(weighted, (y - best[0] * np.exp(-t / best[1]) - best[2]) / dy, atol=1e-3)
     for name in ("fit", "residuals", "correlations"):
         assert (out / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+    assert not list((tmp_path / "other").glob("*.png"))
 
 
 def test_outliers_are_rows_of_the_file(decay):
     lines = (ROOT / "examples/decay/decay.csv").read_text().splitlines()
     lines[4], lines[9] = "1.5,,0.1", "4.0,9.0,0.1"
-    path = decay(("", 'select = "t > 0"\n[fit]\nrobust = "huber"'), files={"decay.csv": "\n".join(lines)})
-    result = knolls_json("fit", path, "--robust", "lts", "--workers", 0)
-    assert 9 in result["outliers"] and result["robust"]["method"] == "lts"
+    path = decay(("", 'select = "t > 0"\n[fit]\nrobust = "lts"'), files={"decay.csv": "\n".join(lines)})
+    result = knolls_json("fit", path, "--robust", "huber", "--workers", 0)
+    assert result["outliers"] == [9] and result["robust"]["method"] == "huber"
     assert values(result)[1] == pytest.approx(2, abs=0.15)
 
 

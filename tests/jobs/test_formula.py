@@ -31,6 +31,9 @@ VALUES = {"a": 2.0, "b": 3.0, "lambda": 5.0, "Air.Flow": 7.0, "t (s)": 11.0, "\u
         ("(a < b) - (a > b)", 1),
         ("max(a, b) + erf(0) + atan(1)", 3 + math.pi / 4),
         ("polynomial(a, 1, 2, b) + power_law(4, 1, 2, a) + power_law(a, 1, b)", 29),
+        ("a > 1 and b > 5 or b == 3", 1),
+        ("(a > 1) & (b > 5) | a > b", 0),
+        ("(a < 1 and 0 / 0 > 1) + (a > 1 or 0 / 0 > 1)", 1),
         ("9^9^9^9", math.inf),
     ],
 )
@@ -93,7 +96,11 @@ def test_arithmetic_is_pythons(text):
     assert parse(text).evaluate(values) == pytest.approx(expected, nan_ok=True)
 
 
-@given(st.lists(st.sampled_from([*"ab1.()[]+-*/^,<=` \u00b2\u0663'", "exp(", "1e", "where("])).map("".join))
+@given(
+    st.lists(
+        st.sampled_from([*"ab1.()[]+-*/^,<=` \u00b2\u0663'", "exp(", "1e", "==", " and ", "where("])
+    ).map("".join)
+)
 def test_any_text_is_a_formula_or_an_input_error(text):
     for read in (parse, lambda text: parse_constraint(text, ["a", "b"])):
         try:

@@ -135,7 +135,11 @@ def test_an_analytic_jacobian(decay, evaluate, returned):
         ("return data['dy']", {"decay.csv": ROWS.replace("3,1", "3,2")}, True),
         ("return dict(data)['y']", {"decay.csv": ROWS.replace("3,1", "4,1")}, True),
         ("return data.get('Y')", {"decay.csv": ROWS.replace("3,1", "4,1")}, True),
+        ("import copy; return copy.deepcopy(data)['y']", {"decay.csv": ROWS.replace("3,1", "4,1")}, True),
         ("return data['t']", {"decay.csv": ROWS.replace("0,3", "7,3")}, True),
+        ("return data['T']", {"decay.csv": ROWS.replace("0,3", "7,3")}, True),
+        ("return data['t']", {"decay.csv": ROWS.replace(",b", ",c")}, False),
+        ("return data['t']", model("return -data['t']"), True),
         ("return data['t'] + helper.n", {"helper.py": "n = 2"}, True),
     ],
 )
@@ -150,6 +154,48 @@ def test_stored_results_are_used_again_but_are_never_stale(decay, pool, tmp_path
             evaluator = Evaluator(job.model, pool, journal)
             assert not evaluator.evaluate([Request(np.ones(3))])[0].error
     assert evaluator.computed == repeated
+
+
+@pytest.mark.parametrize("new", ["", "sigma = 0.5", 'sigma = "0.1 * y"'])
+def test_other_weights_keep_the_stored_results(decay, pool, tmp_path, new):
+    with Journal(tmp_path / "journal") as journal:
+        for path in (decay(), decay(('sigma = "dy"', new), folder="other")):
+            evaluator = Evaluator(load_job(path).model, pool, journal)
+            evaluator.evaluate([Request(np.ones(3))])
+    assert evaluator.computed == 0
+
+
+@pytest.mark.parametrize("way", ["PYTHONPATH", "sys.path", "subfolder", "import_module", "files"])
+def test_an_edit_to_any_code_of_the_users_makes_another_model(decay, evaluate, tmp_path, monkeypatch, way):
+    library = tmp_path / {"PYTHONPATH": "mine", "sys.path": "mine", "subfolder": "decay/lib"}.get(
+        way, "decay"
+    )
+    library.mkdir(parents=True)
+    head = {
+        "PYTHONPATH": "import far_away",
+        "sys.path": f"import sys\nsys.path.append({str(library)!r})\nimport far_away",
+        "subfolder": "import sys\nsys.path.append(sys.path[0] + '/' + 'lib')\nimport far_away",
+        "import_module": "import importlib\nfar_away = importlib.import_module('far_away')",
+        "files": "far_away = __import__('far_' + 'away')",
+    }[way]
+    if way == "PYTHONPATH":
+        monkeypatch.syspath_prepend(library)
+    declared = '\nfiles = ["far_away.py", "farther.py"]' * (way == "files")
+    path = decay((PYTHON, PYTHON + declared), files=model("return data['t'] + far_away.n", head))
+    (library / "far_away.py").write_text("from farther import n")
+    jobs = []
+    for n in (1, 1, 22):
+        (library / "farther.py").write_text(f"n = {n}")
+        jobs.append(load_job(path))
+        assert evaluate(jobs[-1]).values[0] == n
+    first, same, edited = (job.model.recipe.name for job in jobs)
+    assert first == same != edited
+
+
+def test_data_passes_for_a_dict(decay, evaluate):
+    body = "assert isinstance(data, dict) and data and {**data}.keys() == (data | {}).keys() == data.keys()\n"
+    body += "    return (lambda t, y, **others: t + y)(**data)"
+    assert evaluate(load_job(decay(files=model(body)))).values.tolist() == [3, 3, 3]
 
 
 def test_a_column_that_the_model_keeps_counts_as_read(decay, pool, tmp_path):

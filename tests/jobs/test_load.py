@@ -19,11 +19,11 @@ def test_every_key(decay):
         decay(
             (TAU, "tau = { value = 1, min = 0, max = inf, step = 0.01, prior = [2, 0.5] }"),
             ("background = 0.0", "background = { value = 0.5, fixed = true }"),
-            (PYTHON, PYTHON + '\nsplit = "t"\ntimeout = 60'),
+            (PYTHON, PYTHON + '\nsplit = "t"\ntimeout = "1m"'),
             ("", '[fit]\nconstraints = ["a + 2*tau = 14"]\nrobust = "LTS"\n'),
             (
                 "",
-                'max_evaluations = 9\nmax_time = "2h"',
+                'spare_constraints = ["a = 3"]\nmax_evaluations = 9\nmax_time = "2h"',
             ),
         )
     )
@@ -33,6 +33,7 @@ def test_every_key(decay):
         [problem.start, problem.lower, problem.fixed, problem.steps, problem.constraints[0].coefficients],
         [[5, 1, 0.5], [-np.inf, 0, -np.inf], [0, 0, 1], [np.nan, 0.01, np.nan], [1, 2, 0]],
     )
+    assert [spare.target for spare in job.spare_constraints] == [3]
     assert problem.priors == [(1, 2, 0.5)]
     assert (len(job.model.parts), job.model.recipe.timeout) == (21, 60)
     assert (job.robust.method, job.settings.max_evaluations, job.max_time) == ("lts", 9, 7200)
@@ -49,8 +50,15 @@ def test_every_key(decay):
         (PYTHON, PYTHON + '\nformula = "a"', "line 5: model.formula does not go with model.python"),
         (PYTHON, PYTHON + "\ntimeout = 0", "line 5: model.timeout .* above 0"),
         (PYTHON, PYTHON + '\nsplit = "kind"', 'line 5: model.split is "kind", but .* t, y, dy'),
-        (PYTHON, PYTHON + '\nfiles = ["gone.dat"]', "no file .*gone.dat"),
-        (":predict", "", "file.py:function"),
+        (PYTHON, PYTHON + '\nfiles = ["gone.dat"]', "line 5: model.files .*no file .*gone.dat"),
+        (":predict", "", "line 4: model.python .*file.py:function"),
+        ("[model]", 'robust = "dls"\n[model]', r"line 3: robust .* belongs under \[fit\]"),
+        ("min = 0", "vary = false", "line 8: .* fixed = true"),
+        ("a = 5.0", "a = [5, 0, 9]", "line 7: .* min = 0"),
+        ('"dy"', "5", "line 14: .* do not have.* sigma = 5.0"),
+        ('"dy"', '"d y"', 'line 14: .* Did you mean "dy"'),
+        ('"dy"', '"y - 1"', "decay.csv, line 15: sigma is -0.078"),
+        ("", '[fit]\nspare_constraints = ["b = 1"]', "line 16: fit.spare_constraints"),
         (":predict", ":predcit", 'model.py: there is no "predcit". Did you mean "predict"'),
         ("model.py", "other.py", 'cannot find the file "other.py"'),
         (PYTHON, 'formula = "a * exp(-t / tua)"', 'line 4: model.formula uses "tua".* Did you mean "tau"'),
@@ -91,6 +99,14 @@ def test_a_model_is_checked_but_not_run(decay):
     assert load_job(decay(files={"model.py": "raise SystemExit\npredict = None"})).title == "Decay"
     with pytest.raises(InputError, match=r"model\.py, line 2: not valid Python"):
         load_job(decay(files={"model.py": "def predict(p, data):\n    return 1 +\n"}))
+    with pytest.raises(InputError, match=r"model\.py, line 1: predict\(x, a, b\) .* two arguments"):
+        load_job(decay(files={"model.py": "def predict(x, a, b): ..."}))
+
+
+def test_a_formula_can_test_a_column_of_text(decay, evaluate):
+    change = ("+ background", "* (run != 'dark') + background")
+    job = load_job(decay(change, files=table("t,y,dy,run\n0,1,1,lit\n0,1,1,dark\n"), job="formula.toml"))
+    assert evaluate(job).values.tolist() == [5, 0] and job.x == ["t"]
 
 
 def test_a_name_cannot_be_both_parameter_and_column(decay):
@@ -128,6 +144,11 @@ def test_rows_are_selected_and_keep_their_numbers(decay):
         ([], "Run 7\n T (s) ; Y ; DY\n\n0;3,5;0,25\n1,5;2,5;0,25\n"),
         ([('"y"', "2"), ('"dy"', '3\ncolumns = ["t"]')], "0 3.5 0.25\n1.5 2.5 0.25\n"),
         ([('"dy"', "0.25")], "t,y\n0,3.5\n1.5,2.5\n"),
+        ([('"dy"', '"sqrt(w) / 2"')], "t,y,w\n0,3.5,0.25\n1.5,2.5,0.25\n"),
+        (
+            [("", "select = \"run == 'a' and t < 2\"")],
+            "t,y,dy,run\n0,3.5,.25,a\n1,0,0,b\n1.5,2.5,.25,A\n2,1,1,a\n",
+        ),
         ([("decay.csv", r"C:\\lab\\DECAY.CSV")], "t,y,dy\n0,3.5,0.25\n1.5,2.5,0.25\n"),
     ],
 )

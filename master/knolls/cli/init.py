@@ -44,7 +44,8 @@ def _examples() -> dict[str, Path]:
 def _copy(source: Path, folder: Path) -> None:
     """Copy all or nothing. A file that is already there must be the example's own, unchanged."""
     names = [path.relative_to(source) for path in sorted(source.rglob("*")) if path.is_file()]
-    names = [name for name in names if "__pycache__" not in name.parts]
+    # In a checkout, an example may have been run where it lies.
+    names = [name for name in names if not any(part.endswith(("__pycache__", "-out")) for part in name.parts)]
     for name in names:
         target = folder / name
         for above in target.parents:

@@ -1,5 +1,6 @@
 """The [model] table of a job with builtin = "diatomic"."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -24,6 +25,7 @@ KEYS = (
     *("builtin", "potential", "masses", "reduced_mass", "property", "core", "quantum", "statistics", "files"),
     *_MLR_KEYS,
 )
+_UNITS = {"T": "K", "E": "cm-1", "reduced_mass": "Da"}
 _PARAMETERS = {"lennard-jones": ("De", "re"), "morse": ("De", "re", "beta"), "mlr": ("De", "re", "beta0")}
 
 
@@ -109,6 +111,8 @@ def _columns(model: Section, inputs: ModelInputs) -> dict[str, NDArray[Any]]:
 def _kinds(model: Section, inputs: ModelInputs) -> NDArray[np.str_]:
     default = model.choice("property", ARGUMENTS, "")
     cells = _column(inputs, "property")
+    if cells is not None and cells.dtype.kind == "f" and np.isnan(cells).all():
+        cells = None
     if cells is None and not default:
         raise model.error(
             "property", f'is missing, and {inputs.source} has no column "property". Add either.'
@@ -140,8 +144,14 @@ def _masses(model: Section, inputs: ModelInputs) -> Vector:
 
 
 def _column(inputs: ModelInputs, name: str) -> NDArray[Any] | None:
-    alike = (values for key, values in inputs.columns.items() if key.casefold() == name.casefold())
+    """In any letter case, and with no unit or the right one, as in "T (K)"."""
+    wanted = {_letters(name), _letters(name + _UNITS.get(name, ""))}
+    alike = (values for key, values in inputs.columns.items() if _letters(key) in wanted)
     return inputs.columns.get(name, next(alike, None))
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[\s_()\[\]/^-]", "", name.casefold())
 
 
 def _numbers(inputs: ModelInputs, name: str, needed: Mask) -> Vector:

@@ -45,8 +45,8 @@ def _parameters(job: Job, solution: Solution) -> str:
         "start": (problem.start, 10),
         "value": (values, 12),
         "standard error": (np.where(solution.errors > 0, solution.errors, np.nan), 4),
-        "95 % from": (values - limits, 10),
-        "95 % to": (values + limits, 10),
+        "95 % from": (np.clip(values - limits, problem.lower, np.inf), 10),
+        "95 % to": (np.clip(values + limits, -np.inf, problem.upper), 10),
     }
     for name, bound in (("min", problem.lower), ("max", problem.upper)):
         if bound is not None and np.isfinite(bound).any():

@@ -48,21 +48,12 @@ def plot_panels(
     across = math.ceil(math.sqrt(len(panels)))
     down = math.ceil(len(panels) / across)
     with figure(path, (max(8.0, 4.5 * across), max(5.0, 3.5 * down))) as drawn:
-        _margins(drawn, left=1.0, bottom=0.6, top=0.65)
-        drawn.subplots_adjust(wspace=0.33, hspace=0.35)
         drawn.suptitle(_short(job.title, 80))
         for k, panel in enumerate(panels):
             last = down * across if panel is panels[-1] else k + 1
             axes = drawn.add_subplot(down, across, (k + 1, last), ylabel=_short(y_name, 40))
             draw(axes, panel, rows)
             _frame(axes, panel, legend=k == 0)
-
-
-def _margins(drawn: "Figure", left: float, bottom: float, top: float) -> None:
-    """In inches. An automatic layout would draw the figure twice."""
-    width, height = drawn.get_size_inches()
-    drawn.set_layout_engine(None)
-    drawn.subplots_adjust(left / width, bottom / height, 1 - 0.25 / width, 1 - top / height)
 
 
 def _short(label: str, most: int = 30) -> str:
@@ -118,11 +109,15 @@ def draw_fit(axes: "Axes", panel: Panel, rows: Rows) -> None:
     _points(axes, panel, rows, rows.observed, rows.sigma)
     calculated = rows.calculated[panel.rows]
     chosen = thinned(calculated)
-    # A line is drawn only through values that are a function of x.
-    repeats = np.diff(panel.x) == 0
-    is_curve = panel.x_name != "row" and len(chosen) > 3 and not np.diff(calculated)[repeats].any()
-    style = "-" if is_curve else "_"
+    style = "-" if panel.x_name != "row" and _is_curve(panel.x, calculated) else "_"
     axes.plot(panel.x[chosen], calculated[chosen], style, color="C3", markersize=10, label="calculated")
+
+
+def _is_curve(x: Vector, y: Vector) -> bool:
+    """Whether y looks like a function of x alone: one value for each x, and no zigzag."""
+    rises, repeats = np.diff(y), np.diff(x) == 0
+    turns = np.count_nonzero(np.diff(np.sign(rises[~repeats])))
+    return len(x) > 3 and not rises[repeats].any() and 2 * turns < len(x)
 
 
 def _residuals(axes: "Axes", panel: Panel, rows: Rows) -> None:
@@ -133,7 +128,7 @@ def _residuals(axes: "Axes", panel: Panel, rows: Rows) -> None:
 
 
 def _frame(axes: "Axes", panel: Panel, legend: bool) -> None:
-    axes.set_title(_short(panel.title), fontsize="medium")
+    axes.set_title(_short(panel.title, 40), fontsize="medium")
     axes.set_xlabel(_short(panel.x_name))
     if len(panel.x) <= 8 and (panel.x == np.round(panel.x)).all():
         axes.set_xticks(np.unique(panel.x))
@@ -161,8 +156,6 @@ def _correlations(drawn: "Figure", solution: Solution) -> None:
         upright = len(names) * (max(map(len, names)) + 1) > 45
         axes.set_xticks(range(len(free)), names, rotation=90 * upright, fontsize=size)
         axes.set_yticks(range(len(free)), names, fontsize=size)
-        room = 0.3 + 0.1 * max(map(len, names))
-        _margins(drawn, left=room, bottom=room if upright else 0.4, top=0.4)
     else:
         axes.set_xlabel("varied parameters, in their order from 0")
     if len(free) <= 10:

@@ -33,6 +33,8 @@ def _count(number: int, noun: str) -> str:
 def _goodness(job: Job, solution: Solution) -> str:
     name = "Sum of squares" if job.problem.sigma is None else "chi2"
     text = f"{name} = {solution.chi2:.7g} with {_count(solution.dof, 'degree')} of freedom"
+    if job.robust:
+        return text
     if solution.dof > 0 and job.problem.sigma is None:
         text += f"; residual standard deviation = {math.sqrt(solution.chi2 / solution.dof):.4g}"
     elif solution.dof > 0:
@@ -64,7 +66,7 @@ def _remarks(job: Job, solution: Solution) -> Iterator[str]:
         yield f"No errors could be estimated{': give sigmas, or more data than parameters' * needy}."
     elif job.robust:
         yield "In brackets: the standard error in the last digits."
-    elif job.problem.sigma is None:
+    elif not solution.absolute:
         yield "In brackets: the standard error in the last digits, from the scatter of the residuals."
     else:
         yield "In brackets: the standard error in the last digits, from the given sigmas."
@@ -76,6 +78,8 @@ def _remarks(job: Job, solution: Solution) -> Iterator[str]:
             )
         elif solution.converged and solution.p_value > 1 - IMPROBABLE:
             yield f"chi2 is improbably small. Errors from the scatter would be {ratio:.2g} times these."
+    if job.problem.priors and job.problem.sigma is None:
+        yield "The data have no sigmas, so the priors were weighed as if each were 1. Give the true ones."
     if not solution.converged:
         yield "These values are the best point reached, not a minimum. Do not quote them or their errors."
     if solution.undetermined:

@@ -28,8 +28,11 @@ class Parameters(dict[str, float]):
         raise UnknownName(f'"{name}" is not in [parameters]. {suggestion(str(name), self, "parameters")}')
 
 
-class Data(MutableMapping[str, Any]):
-    """The model's `data`: its own copy of a task's rows, made column by column as they are asked for."""
+class Data(MutableMapping[str, Any], dict[str, Any]):  # type: ignore[misc]
+    """The model's `data`: its own copy of a task's rows, made column by column as they are asked for.
+
+    It is a dict only in name, for libraries such as pandas that test for one.
+    """
 
     def __init__(self, columns: Columns, rows: Indices, read: set[str]) -> None:
         self._source, self._rows, self._read = columns, rows, read
@@ -61,6 +64,16 @@ class Data(MutableMapping[str, Any]):
 
     def __repr__(self) -> str:
         return repr(self.copy())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # What a copy or another process reads cannot be seen from here, so all of it counts as read.
+        return dict, (self.copy(),)
+
+    def __or__(self, other: Any) -> Any:
+        return self.copy() | other
+
+    def __ror__(self, other: Any) -> Any:
+        return other | self.copy()
 
     def copy(self) -> dict[str, Any]:
         return dict(self)

@@ -15,6 +15,9 @@ from knolls_models.text import read_bytes
 MAX_SOURCE_BYTES = 64 * 2**20
 CODE_SUFFIXES = (".py", *EXTENSION_SUFFIXES)
 
+_STDLIB = Path(os.__file__).parent
+_OURS = ("knolls", "knolls_workers", "knolls_models", "knolls_solver", "knolls_protocol")
+
 
 def parse_file(path: Path) -> ast.Module:
     content = read_bytes(path, MAX_SOURCE_BYTES)
@@ -50,6 +53,13 @@ def imported_files(first: Path, base: Path) -> set[Path]:
         found |= fresh
         pending += sorted(file for file in fresh if file.suffix == ".py")
     return found
+
+
+def is_installed(name: str, place: Path) -> bool:
+    """Whether a module is a library's, and not one that the user may edit between two fits."""
+    top = name.partition(".")[0]
+    library = {"site-packages", "dist-packages"} & set(place.parts) or place.is_relative_to(_STDLIB)
+    return bool(library) or top in sys.stdlib_module_names or top in _OURS
 
 
 def _search_folders(nodes: Sequence[ast.AST], starts: Sequence[Path]) -> list[Path]:
@@ -88,15 +98,13 @@ def _modules(nodes: Sequence[ast.AST], path: Path, roots: Sequence[Path]) -> set
 
 def _uninstalled(name: str) -> list[Path]:
     """The folders from which this Python imports a top-level module, unless it is an installed one."""
-    if name in sys.stdlib_module_names or name.partition("_")[0] == "knolls":
-        return []
     try:
         spec = find_spec(name)
     except (ImportError, ValueError):
         return []
     places = spec and (spec.submodule_search_locations or [spec.origin])
     folders = (Path(os.path.abspath(place)).parent for place in places or () if place)
-    return [folder for folder in folders if not {"site-packages", "dist-packages"} & set(folder.parts)]
+    return [folder for folder in folders if not is_installed(name, folder)]
 
 
 def _members(module: Path) -> Iterator[Path]:

@@ -10,6 +10,7 @@ from types import ModuleType
 from typing import Any
 
 from knolls_models.errors import EvaluationError
+from knolls_models.function.imports import is_installed
 
 
 def load_function(folder: Path, file: str, name: str) -> Callable[..., Any]:
@@ -28,7 +29,7 @@ def load_function(folder: Path, file: str, name: str) -> Callable[..., Any]:
 
 
 class _Imports:
-    """The modules of one shipped folder."""
+    """The modules of one shipped folder, and the user's others that they import."""
 
     def __init__(self, folder: Path, file: PurePosixPath) -> None:
         self._folder, self._file = folder, file
@@ -81,7 +82,9 @@ class _Imports:
 
     def _owns(self, name: str) -> bool:
         file = getattr(sys.modules.get(name), "__dict__", {}).get("__file__")
-        return isinstance(file, str) and Path(file).resolve().is_relative_to(self._folder)
+        if not isinstance(file, str):
+            return False
+        return Path(file).is_relative_to(self._folder) or not is_installed(name, Path(file))
 
     def _take(self) -> dict[str, ModuleType]:
         prefixes = tuple(self._names)
