@@ -84,7 +84,7 @@ def _draw_components(axes: "Axes", entry: Document, curves: Mapping[str, Vector]
         return transmittance(absorbance) if entry["scale"] == "transmittance" else absorbance
 
     x, baseline = curves["x"], curves["baseline"]
-    axes.plot(x, seen(baseline), ":", color="0.2", linewidth=1, label="baseline")
+    axes.plot(x, seen(baseline), ":", color="0.2", linewidth=1.2, label="baseline", zorder=2.5)
     for band in entry["bands"]:
         if (own := curves.get(BAND + band["name"])) is not None:
             name = f"{band['name']}  {shown(band['centre'])}{' (flagged)' * bool(band['flags'])}"

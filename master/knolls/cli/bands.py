@@ -81,8 +81,8 @@ _COLUMN = _Parsed("COLUMN", lambda text: int(text) if text.isdecimal() and len(t
 @click.option(
     "--baseline",
     type=_Parsed("KIND", flags.baseline),
-    help="none, constant, linear, quadratic, cubic, a degree, power-law or planck. By default the lowest "
-    "of linear to cubic that the points do not refute.",
+    help="none, constant, linear, quadratic, cubic, a degree, wings, power-law or planck. By default the "
+    "plainest of linear to wings that the points do not refute.",
 )
 @click.option(
     "--slit",

@@ -10,7 +10,7 @@ from knolls_solver.problem import Matrix, Vector
 
 MAX_DEGREE = 12
 DEGREES = {"none": -1, "constant": 0, "linear": 1, "quadratic": 2, "cubic": 3}
-KINDS = ("auto", *DEGREES, "power-law", "planck")
+KINDS = ("auto", *DEGREES, "wings", "power-law", "planck")
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,10 @@ class Baseline:
     @property
     def names(self) -> tuple[str, ...]:
         raise NotImplementedError
+
+    @property
+    def bounds(self) -> tuple[Vector, Vector]:
+        return np.full(len(self.names), -np.inf), np.full(len(self.names), np.inf)
 
     def curve(self, x: Vector, coefficients: Vector) -> tuple[Vector, Matrix]:
         """Its values, and a row of derivatives for each coefficient."""
@@ -67,6 +71,45 @@ class Polynomial(Baseline):
 
 
 @dataclass(frozen=True)
+class Wings(Baseline):
+    """A line, and at each end the foot of a band beyond it: a height there, that decays over a length."""
+
+    @property
+    def kind(self) -> int | str:
+        return "wings"
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return "c0", "c1", "low_height", "low_length", "high_height", "high_length"
+
+    @property
+    def bounds(self) -> tuple[Vector, Vector]:
+        span = self.high - self.low
+        return (
+            np.array([-np.inf, -np.inf, 0, span / 100, 0, span / 100]),
+            np.array([np.inf, np.inf, np.inf, span / 4, np.inf, span / 4]),
+        )
+
+    def curve(self, x: Vector, coefficients: Vector) -> tuple[Vector, Matrix]:
+        values, powers = Polynomial(self.low, self.high, 1).curve(x, coefficients[:2])
+        slopes = [*powers]
+        for distance, (height, length) in zip(
+            (x - self.low, self.high - x), coefficients[2:].reshape(2, 2), strict=True
+        ):
+            decay = np.exp(np.clip(-distance / length, -200, 200))
+            values = values + height * decay
+            slopes += [decay, height * decay * distance / length**2]
+        return values, np.array(slopes)
+
+    def start(self, x: Vector, y: Vector, weights: Vector) -> Vector:
+        coefficients = np.array([0, 0, 0, 1, 0, 1]) * (self.high - self.low) / 15
+        linear = [0, 1, 2, 4]
+        design = self.curve(x, coefficients)[1][linear]
+        coefficients[linear] = np.linalg.lstsq((design * weights).T, y * weights)[0]
+        return coefficients
+
+
+@dataclass(frozen=True)
 class Physical(Baseline):
     """A power law about the middle, or a black body for wavelengths in nm."""
 
@@ -98,6 +141,8 @@ def baseline_of(kind: int | str, low: float, high: float) -> Baseline:
         if low <= 0:
             raise InputError(f"a {kind} continuum needs x above 0, and x begins at {low:g}. Give a range.")
         return Physical(low, high, str(kind))
+    if kind == "wings":
+        return Wings(low, high)
     degree = (DEGREES | {"auto": 1}).get(kind) if isinstance(kind, str) else kind
     if degree is None or not (0 <= degree <= MAX_DEGREE or kind == "none"):
         remedy = f"Use a degree from 0 to {MAX_DEGREE}, or one of {', '.join(KINDS)}."

@@ -19,7 +19,7 @@ class Envelope:
     def __init__(self, target: Target, parameters: Parameters, held: Vector | float = 0.0) -> None:
         self._target, self._parameters, self._held = target, parameters, held
         self._chunks = list(_chunks(parameters.bands, len(target.nodes)))
-        self._first = np.concatenate([[0], np.cumsum(parameters.bands.used.sum(axis=1))])
+        self._first = parameters.bands.first
 
     def __call__(self, request: Request) -> Evaluation:
         bands, baseline = self._parameters.at(request.point)
@@ -56,10 +56,20 @@ def calculated(target: Target, parameters: Parameters, held: Vector | float = 0.
 def components(bands: Bands, x: Vector) -> Matrix:
     """Each band's absorbance, as a row."""
     result = np.empty((len(bands), len(x)))
+    for rows, curves in _curves(bands, x):
+        result[rows] = curves
+    return result
+
+
+def absorbance(bands: Bands, x: Vector) -> Vector:
+    """Of all the bands together."""
+    return sum((curves.sum(axis=0) for _, curves in _curves(bands, x)), np.zeros(len(x)))
+
+
+def _curves(bands: Bands, x: Vector) -> Iterator[tuple[Indices, Matrix]]:
     for profile, rows in _chunks(bands, len(x)):
         centre, height, fwhm, mix, ratio = bands.values[rows].T[..., None]
-        result[rows] = height * profile.curve((x - centre) * (2 / fwhm), mix, ratio, False).values
-    return result
+        yield rows, height * profile.curve((x - centre) * (2 / fwhm), mix, ratio, False).values
 
 
 def _chunks(bands: Bands, points: int) -> Iterator[tuple[Profile, Indices]]:

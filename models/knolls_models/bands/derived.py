@@ -21,31 +21,18 @@ class Derived:
     def __init__(self, parameters: Parameters, covariance: Matrix) -> None:
         self._parameters, self._covariance = parameters, covariance
         bands = parameters.bands
-        self.first: Indices = np.concatenate([[0], np.cumsum(bands.used.sum(axis=1))]).astype(np.intp)
-        """Where each band's parameters begin, and then the baseline's."""
+        self._first = bands.first
         self.bands: list[dict[str, Quantity]] = []
         self._area_slopes = np.zeros(len(covariance))
         for k, profile in enumerate(bands.profiles):
-            at = np.arange(self.first[k], self.first[k + 1])
+            at = np.arange(self._first[k], self._first[k + 1])
             row = bands.values[k].tolist()
             values = _quantities(profile, row)
             slopes = _slopes(profile, row, np.sqrt(covariance[at, at]))
-            self.bands.append(
-                {
-                    key: Quantity(value, self.error(at, slope))
-                    for (key, value), slope in zip(values.items(), slopes, strict=True)
-                }
-            )
+            errors = [propagated(covariance, at, slope) for slope in slopes]
+            self.bands.append(dict(zip(values, map(Quantity, values.values(), errors), strict=True)))
             self._area_slopes[at] = slopes[list(values).index("area")]
         self._areas = np.array([band["area"].value for band in self.bands])
-
-    def error(self, at: Indices, slopes: Vector) -> float:
-        """Of a quantity with these derivatives by the parameters `at`."""
-        at, slopes = at[slopes != 0], slopes[slopes != 0]
-        block = self._covariance[at[:, None], at]
-        variance = float(slopes @ block @ slopes)
-        # What a tie holds constant has no error, apart from rounding.
-        return 0.0 if variance < 1e-12 * float(slopes**2 @ block.diagonal()) else math.sqrt(variance)
 
     def area_ratio(self, above: Sequence[int], below: Sequence[int]) -> Quantity:
         """Of the summed areas of two groups of bands."""
@@ -53,12 +40,15 @@ class Derived:
         if not (total := float(bottom @ self._areas)):
             return Quantity(math.nan, math.nan)
         ratio = float(top @ self._areas) / total
-        shares = np.repeat((top - ratio * bottom) / total, np.diff(self.first))
-        return Quantity(ratio, self.error(np.arange(len(shares)), shares * self._area_slopes[: len(shares)]))
+        shares = np.repeat((top - ratio * bottom) / total, np.diff(self._first))
+        return Quantity(
+            ratio,
+            propagated(self._covariance, np.arange(len(shares)), shares * self._area_slopes[: len(shares)]),
+        )
 
     def fractions(self) -> list[Quantity]:
         """Each band's share of the whole area."""
-        size, total = self.first[-1], self._areas.sum()
+        size, total = self._first[-1], self._areas.sum()
         if not total:
             return [Quantity(math.nan, math.nan)] * len(self.bands)
         # A band that has vanished has no area to be unsure of, though its centre and width are undetermined.
@@ -66,7 +56,7 @@ class Derived:
         weighted = np.where(
             np.outer(slopes, slopes) != 0, self._covariance[:size, :size] * np.outer(slopes, slopes), 0
         )
-        areas = np.add.reduceat(np.add.reduceat(weighted, self.first[:-1]), self.first[:-1], axis=1)
+        areas = np.add.reduceat(np.add.reduceat(weighted, self._first[:-1]), self._first[:-1], axis=1)
         shares = self._areas / total
         variances = areas.diagonal() - 2 * shares * areas.sum(axis=1) + shares**2 * areas.sum()
         variances[variances < 1e-12 * areas.diagonal()] = 0
@@ -78,12 +68,24 @@ class Derived:
     def baseline(self, x: float) -> Quantity:
         form, values = self._parameters.baseline[:2]
         level, slopes = form.curve(np.array([x]), values)
-        return Quantity(float(level[0]), self.error(self.first[-1] + np.arange(len(values)), slopes[:, 0]))
+        return Quantity(
+            float(level[0]),
+            propagated(self._covariance, self._first[-1] + np.arange(len(values)), slopes[:, 0]),
+        )
 
     def coefficients(self) -> dict[str, Quantity]:
         form, values = self._parameters.baseline[:2]
-        errors = np.sqrt(self._covariance.diagonal()[self.first[-1] :])
+        errors = np.sqrt(self._covariance.diagonal()[self._first[-1] :])
         return dict(zip(form.names, map(Quantity, values.tolist(), errors.tolist()), strict=True))
+
+
+def propagated(covariance: Matrix, at: Indices, slopes: Vector) -> float:
+    """The error of a quantity with these derivatives by the parameters `at`."""
+    at, slopes = at[slopes != 0], slopes[slopes != 0]
+    block = covariance[at[:, None], at]
+    variance = float(slopes @ block @ slopes)
+    # What a tie holds constant has no error, apart from rounding.
+    return 0.0 if variance < 1e-12 * float(slopes**2 @ block.diagonal()) else math.sqrt(variance)
 
 
 def ratio_groups(text: str, names: Sequence[str]) -> tuple[list[int], list[int]]:

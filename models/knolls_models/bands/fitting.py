@@ -104,7 +104,7 @@ def _start(target: Target, given: Parameters, model: BandModel) -> Parameters:
     count = model.count if model.count is not None else known or None
     finder = Finder(smooth, resolve.new_band(model, target), known)
     if model.baseline == "auto" and not model.coefficients and (count != 0 or not model.robust):
-        parameters = finder.with_best_degree(parameters, count).parameters
+        parameters = finder.with_best_baseline(parameters, count).parameters
     elif count != known:
         parameters = finder.find(parameters, count).parameters
     elif size := model.subspace if model.subspace is not None else SUBSPACE * (known > LONG):
@@ -131,11 +131,12 @@ def _result(
     curve = solution.calculated if solution else calculated(target, parameters)
     names = resolve.band_names(model, len(parameters.bands))
     derived = Derived(parameters, covariance)
-    verdicts = flags(parameters.bands, derived, target, model) if solution else [()] * len(names)
+    verdicts = flags(parameters, solution, target, model.ranges) if solution else {}
     bands = []
-    for name, profile, own, fraction, flagged in zip(
-        names, parameters.bands.profiles, derived.bands, derived.fractions(), verdicts, strict=True
+    for k, (name, profile, own, fraction) in enumerate(
+        zip(names, parameters.bands.profiles, derived.bands, derived.fractions(), strict=True)
     ):
+        flagged = tuple(word for word, verdict in verdicts.items() if verdict[k])
         main = {key: own[key] for key in ("centre", "height", "fwhm", "shape", "area")}
         others = {key: quantity for key, quantity in own.items() if key not in main}
         bands.append(

@@ -20,7 +20,7 @@ from knolls_solver.solution import Solution
 from knolls_solver.solver import run
 
 MAX_EVALUATIONS = 2000
-_TOLERANCE = 1e-4
+_TOLERANCE = 1e-3
 """The fit ends when the step that is left is below this share of the errors."""
 _RETRIES = 3
 
@@ -35,7 +35,7 @@ def minimum(
 
     def solve(parameters: Parameters, method: Robust | None = None) -> Solution:
         nonlocal spent
-        settings = Settings(None if method else MAX_EVALUATIONS)
+        settings = Settings(None if method else MAX_EVALUATIONS, tolerance=_TOLERANCE)
         posed = problem(target, parameters, names, ties)
         found = run(search(posed, settings, method), Envelope(target, parameters))
         spent += found.evaluations

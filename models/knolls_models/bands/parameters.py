@@ -53,6 +53,11 @@ class Bands:
         """The entries that their band's profile has."""
         return np.arange(5) < np.array([profile.size for profile in self.profiles], dtype=int)[:, None]
 
+    @cached_property
+    def first(self) -> Indices:
+        """Where each band's entries begin in the solver's vector, and then the baseline's."""
+        return np.concatenate([[0], np.cumsum(self.used.sum(axis=1))]).astype(np.intp)
+
 
 class Background(NamedTuple):
     """A baseline with its coefficients and their bounds."""
@@ -64,7 +69,7 @@ class Background(NamedTuple):
 
     @classmethod
     def free(cls, form: Baseline, values: Vector) -> "Background":
-        return cls(form, values, np.full(len(values), -np.inf), np.full(len(values), np.inf))
+        return cls(form, values, *form.bounds)
 
 
 class Parameters(NamedTuple):

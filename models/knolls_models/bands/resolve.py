@@ -48,8 +48,8 @@ def given_parameters(model: BandModel, target: Target) -> Parameters:
         raise InputError(f"{cause} Give it a higher degree.")
     given = [*model.coefficients, *[None] * (len(form.names) - len(model.coefficients))]
     rows = [
-        _row(Parameter.of(own), Parameter(), f"the baseline's {name}")
-        for own, name in zip(given, form.names, strict=True)
+        _row(Parameter.of(own), Parameter(None, low, high), f"the baseline's {name}")
+        for own, name, low, high in zip(given, form.names, *form.bounds, strict=True)
     ]
     return Parameters(bands, Background(form, *np.reshape(rows, (-1, 3)).T))
 

@@ -12,6 +12,7 @@ FLAGS = {
     "vanished": "cannot be told from no band at all",
     "outside": "has its centre at or beyond the end of the range",
     "unresolved": "cannot be told from its neighbour",
+    "loose": "has a height that trades off against the baseline or its own shape",
     "narrow": "is hardly wider than the spacing of the points",
     "wide": "is as wide as the range, so it stands in for the baseline",
     "bound": "is held by a bound",

@@ -10,19 +10,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from knolls_models.bands.baselines import Polynomial
-from knolls_models.bands.curves import calculated, components
+from knolls_models.bands.baselines import baseline_of
+from knolls_models.bands.curves import absorbance, calculated, components
+from knolls_models.bands.flags import chance_gain, flags
 from knolls_models.bands.misfit import effective_points, noise_level
 from knolls_models.bands.parameters import CENTRE, FWHM, HEIGHT, Background, Bands, Parameters
 from knolls_models.bands.peaks import peaks, widths_at
 from knolls_models.bands.spectrum import LN10
-from knolls_models.bands.subspace import Trial, locally, relaxed, roughly
+from knolls_models.bands.subspace import Trial, examined, locally, relaxed, roughly
 from knolls_models.bands.target import Target
 from knolls_solver.problem import Indices, Vector
 
 MAX_UNCOUNTED = 50
 """The most bands that are found when no number is given."""
 
+_BASELINES = ("linear", "quadratic", "cubic", "wings")
 _FEW = 6
 """Up to this many bands, a change is tried on the whole spectrum; beyond, on its neighbourhood."""
 _WORTH = 0.998
@@ -41,23 +43,23 @@ class Change(NamedTuple):
 def completed(target: Target, parameters: Parameters) -> Parameters:
     """With a start for each width, height and coefficient that has none."""
     bands, baseline = parameters
-    absorbance, weights = target.linearised
+    observed, weights = target.linearised
     values = bands.values.copy()
     unknown = np.isnan(values)
     if unknown[:, FWHM].any():
         signs = np.where((bands.upper[:, HEIGHT] <= 0) | (values[:, HEIGHT] < 0), -1.0, 1.0)
-        widths = widths_at(target.x, absorbance, weights, values[:, CENTRE], signs)
+        widths = widths_at(target.x, observed, weights, values[:, CENTRE], signs)
         values[:, FWHM] = np.where(unknown[:, FWHM], widths, values[:, FWHM])
     if unknown[:, HEIGHT].any():
-        level = np.interp(values[:, CENTRE], target.x, absorbance)
-        floor, ceiling = np.percentile(absorbance, [5, 95])
+        level = np.interp(values[:, CENTRE], target.x, observed)
+        floor, ceiling = np.percentile(observed, [5, 95])
         heights = np.where(
             bands.upper[:, HEIGHT] <= 0, level - ceiling, np.maximum(level - floor, 0.1 * (ceiling - floor))
         )
         values[:, HEIGHT] = np.where(unknown[:, HEIGHT], 0.7 * heights, values[:, HEIGHT])
     bands = bands.at(values)
     if np.isnan(baseline.values).any():
-        guess = baseline.form.start(target.x, absorbance - components(bands, target.x).sum(axis=0), weights)
+        guess = baseline.form.start(target.x, observed - absorbance(bands, target.x), weights)
         start = np.where(np.isnan(baseline.values), guess, baseline.values)
         baseline = baseline._replace(values=np.clip(start, baseline.lower, baseline.upper))
     return Parameters(bands, baseline)
@@ -82,35 +84,51 @@ class Finder:
                 break
             trial = grown
         trial = self._exchanged(trial)
-        while count is None and len(trial.parameters.bands) > self.given:
-            if self._needed(shrunk := self._shrunk(trial), trial):
+        return self._pruned(trial) if count is None else trial
+
+    def with_best_baseline(self, start: Parameters, count: int | None) -> Trial:
+        """As `find`, over the plainest baseline that the points do not refute."""
+        found = {"cubic": self.find(self._over("cubic", start), count)}
+        if len(found["cubic"].parameters.bands) <= 2 * _FEW:
+            found |= {kind: self.find(self._over(kind, start), count) for kind in ("linear", "wings")}
+        # One baseline's bands may lead another out of a false minimum.
+        trials = [
+            trial if kind == own else relaxed(self.target, self._over(kind, trial.parameters))
+            for own, trial in found.items()
+            for kind in _BASELINES
+        ]
+        best = min(trials, key=lambda trial: trial.squares)
+        points = effective_points(self.target.y - calculated(self.target, best.parameters))
+        floor = 1e-20 * self.target.squares(np.zeros(len(self.target.x))) + 1e-300
+        least_area = np.ptp(self.target.linearised[0]) * self.target.spacing + 1e-300
+
+        def criterion(trial: Trial) -> float:
+            """Schwarz's, with a scale-free prior on the area, which huge bands on a sagging baseline fail."""
+            values, size = trial.parameters.bands.values, len(trial.parameters.vector())
+            area = np.abs(values[:, HEIGHT]) @ values[:, FWHM] + least_area
+            return float(
+                points * np.log(trial.squares + floor) + size * np.log(max(points, 20)) + 2 * np.log(area)
+            )
+
+        chosen = min(trials, key=criterion)
+        return self._pruned(chosen) if count is None else chosen
+
+    def _over(self, kind: str, parameters: Parameters) -> Parameters:
+        form = baseline_of(kind, parameters.baseline.form.low, parameters.baseline.form.high)
+        unknown = Background.free(form, np.full(len(form.names), np.nan))
+        return completed(self.target, parameters._replace(baseline=unknown))
+
+    def _pruned(self, trial: Trial) -> Trial:
+        """Without the bands that are not needed, or that the points cannot tell apart."""
+        while len(trial.parameters.bands) > self.given:
+            verdicts = flags(trial.parameters, examined(self.target, trial.parameters), self.target)
+            doubtful = np.flatnonzero(verdicts["vanished"] | verdicts["unresolved"])
+            doubtful = doubtful[doubtful >= self.given]
+            shrunk = self._shrunk(trial, doubtful if len(doubtful) else None)
+            if not len(doubtful) and self._needed(shrunk, trial):
                 break
             trial = shrunk
         return trial
-
-    def with_best_degree(self, start: Parameters, count: int | None) -> Trial:
-        """As `find`, over the lowest polynomial from a line to a cubic that the points do not refute."""
-        trials = {degree: self.find(self._over(degree, start), count) for degree in (3, 1)}
-        for degree, other in ((3, 1), (1, 3), (2, 3), (2, 1)):
-            # One baseline's bands may lead another out of a false minimum.
-            trial = relaxed(self.target, self._over(degree, trials[other].parameters))
-            if degree not in trials or trial.squares < _WORTH * trials[degree].squares:
-                trials[degree] = trial
-        best = min(trials.values(), key=lambda trial: trial.squares)
-        points = effective_points(self.target.y - calculated(self.target, best.parameters))
-        floor = 1e-20 * self.target.squares(np.zeros(len(self.target.x))) + 1e-300
-
-        def criterion(trial: Trial) -> float:
-            size = len(trial.parameters.vector())
-            return float(points * np.log(trial.squares + floor) + size * np.log(max(points, 20)))
-
-        return min(trials.values(), key=criterion)
-
-    def _over(self, degree: int, parameters: Parameters) -> Parameters:
-        form = Polynomial(parameters.baseline.form.low, parameters.baseline.form.high, degree)
-        return completed(
-            self.target, parameters._replace(baseline=Background.free(form, np.full(degree + 1, np.nan)))
-        )
 
     def _needed(self, fewer: Trial, more: Trial) -> bool:
         """Whether the further bands stand clear of the noise, and reach 1 % of the strongest."""
@@ -121,7 +139,7 @@ class Finder:
             (target.y - calculated(target, more.parameters)) / (1 if target.sigma is None else target.sigma)
         )
         gain = (fewer.squares - more.squares) / (len(bands) - len(fewer.parameters.bands))
-        return bool(gain > max(4 * np.log(len(target.x)) * noise**2, 1e-4 * strongest))
+        return bool(gain > max(chance_gain(len(target.x)) * noise**2, 1e-4 * strongest))
 
     def _exchanged(self, trial: Trial) -> Trial:
         for _ in range(2 * (len(trial.parameters.bands) - self.given)):
@@ -147,14 +165,15 @@ class Finder:
                 chosen.append(change)
         return self._applied(trial, chosen)
 
-    def _shrunk(self, trial: Trial) -> Trial:
+    def _shrunk(self, trial: Trial, among: Indices | None = None) -> Trial:
         bands = trial.parameters.bands
+        among = np.arange(self.given, len(bands)) if among is None else among
         distances = _distances(bands, bands) + np.diag(np.full(len(bands), np.inf))
         # A band matters little if it is weak, or if a neighbour can stand in for it.
         worth = (
             bands.values[:, HEIGHT] ** 2 * bands.values[:, FWHM] * np.minimum(distances.min(axis=1) ** 4, 1)
         )
-        weakest = self.given + np.argsort(worth[self.given :])[:_FEW]
+        weakest = among[np.argsort(worth[among])[:_FEW]]
         changes = [self._tried(trial, [k], bands[[]]) for k in weakest]
         return self._applied(trial, [max(changes, key=lambda change: change.gain)])
 
