@@ -1,0 +1,1 @@
+"""Fitting by hand: one `InteractiveFit`, with a shell and a browser page as its faces."""
