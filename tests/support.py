@@ -26,7 +26,7 @@ def run_knolls(*args, status=0, prefix=(), env=None, **options):
         env={**os.environ, **(env or {})},
         **options,
     )
-    assert done.returncode == status, done.stdout + done.stderr
+    assert status in (None, done.returncode), done.stdout + done.stderr
     assert "knolls/cli/main.py" not in done.stderr, done.stderr
     return done
 

@@ -12,8 +12,7 @@ import time
 from pathlib import Path
 
 from knolls_models.errors import InputError
-from knolls_workers.host import patience
-from knolls_workers.liveness import SIGNATURE, Pulse, exists, process_of, sign
+from knolls_workers.liveness import SIGNATURE, is_alive, process_of, sign
 
 _BEAT = 0.5
 _ATTEMPTS = 3
@@ -58,8 +57,7 @@ class Lock:
         pattern = rf"{re.escape(self._guarded.name)}\.({SIGNATURE})\.lock"
         for path in self._guarded.parent.iterdir():
             if path != self._marker and (found := re.fullmatch(pattern, path.name)):
-                alive = exists(found[1])
-                if alive or (alive is None and _changes(path)):
+                if is_alive(found[1], path):
                     return process_of(found[1])
                 path.unlink(missing_ok=True)
         return None
@@ -73,12 +71,3 @@ class Lock:
                 self._lost = True
             except OSError:
                 pass  # A full or stalled disk is for the journal to report.
-
-
-def _changes(path: Path) -> bool:
-    pulse = Pulse(path)
-    while pulse.content is not None and pulse.silence < max(patience() / 3, 4 * _BEAT):
-        time.sleep(0.1)
-        if pulse.beats():
-            return True
-    return False

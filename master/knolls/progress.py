@@ -101,4 +101,5 @@ def showing(progress: Progress) -> Iterator[Progress]:
 
 def _workers(pool: "Pool") -> str:
     usable = [worker for worker in pool.status().workers if not worker.note]
-    return f"workers {sum(worker.slots for worker in usable)} ({sum(worker.busy for worker in usable)} busy)"
+    slots, busy = sum(worker.slots for worker in usable), sum(worker.busy for worker in usable)
+    return f"workers {slots}" + f" ({busy} busy)" * bool(busy)

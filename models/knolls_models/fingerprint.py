@@ -5,6 +5,7 @@ attributes. Installed libraries count by name. A pickle would not do, for its by
 numbers, file names and the order of sets.
 """
 
+import copyreg
 import ctypes
 import dis
 import hashlib
@@ -15,6 +16,7 @@ import sysconfig
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import cache
+from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -123,10 +125,12 @@ def _instance(value: Any) -> tuple[str, list[Any]]:
     # Decorators such as `cache` and `staticmethod` hide the function behind these.
     wrapped = [getattr(value, name, None) for name in ("__wrapped__", "func") if name in dir(value)]
     try:
-        reduced = value.__reduce_ex__(4)
+        registered = copyreg.dispatch_table.get(type(value))
+        reduced = registered(value) if registered else value.__reduce_ex__(4)
     except Exception:
         attributes = getattr(value, "__dict__", None) if is_users(type(value).__module__) else None
-        return "object", [type(value), attributes, wrapped]
+        name = getattr(value, "__name__", None) if "__name__" in dir(value) else None
+        return "object", [type(value), name, attributes, wrapped]
     if isinstance(reduced, str):
         return reduced, [wrapped, _defining_library(value)]
     return "object", [wrapped, *(list(part) if isinstance(part, Iterator) else part for part in reduced)]
@@ -150,7 +154,7 @@ def _defining_library(value: object) -> ModuleType | None:
 
 def _is_compiled(module: ModuleType) -> bool:
     file = module.__dict__.get("__file__")
-    return isinstance(file, str) and not file.endswith(".py") and is_users(module.__name__)
+    return isinstance(file, str) and file.endswith(tuple(EXTENSION_SUFFIXES)) and is_users(module.__name__)
 
 
 def _source(module: str) -> list[bytes]:

@@ -75,7 +75,7 @@ class Claimant:
         return False
 
     def _is_dead(self, owner: str) -> bool:
-        if owner == ANYONE or exists(owner) is False:
+        if exists(owner) is False:
             return True
         pulse = self._owners.get(owner) or self._owners.setdefault(
             owner, Pulse(self._spool.pulse_file(owner))

@@ -12,7 +12,7 @@ from functools import cache
 from pathlib import Path
 
 from knolls_protocol.codec import digest
-from knolls_workers.host import host_name
+from knolls_workers.host import host_name, patience
 
 SIGNATURE = r"[\w-]*\+[0-9a-f]+\+\d{1,9}\+\w+\+[0-9a-f]+"
 """Host, machine, process number, its birth, and a random part."""
@@ -35,6 +35,18 @@ def exists(signature: str) -> bool | None:
     """Whether the process that signed still exists; None if it belongs to another machine."""
     _, machine, pid, birth, _ = signature.split("+")
     return _birth(int(pid)) == birth if machine == _machine() else None
+
+
+def is_alive(signature: str, path: Path) -> bool:
+    """For a process elsewhere, this watches `path` for some seconds."""
+    if (here := exists(signature)) is not None:
+        return here
+    pulse = Pulse(path)
+    while pulse.content is not None and pulse.silence < max(patience() / 3, 2):
+        time.sleep(0.1)
+        if pulse.beats():
+            return True
+    return False
 
 
 class Pulse:

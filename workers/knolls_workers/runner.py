@@ -87,7 +87,9 @@ def describe(error: BaseException) -> str:
         lines = [f"{type(error).__name__}: {error}", *getattr(error, "__notes__", ())]
         frames = [f for f in traceback.extract_tb(error.__traceback__) if not _is_ours(f.filename)]
         for frame in frames[-4:]:
-            where = f"  at {os.path.basename(frame.filename)}, line {frame.lineno}"
+            # A pickled function has lost the name of its file.
+            source = f"{frame.name}()" if frame.filename[:1] == "<" else os.path.basename(frame.filename)
+            where = f"  at {source}, line {frame.lineno}"
             lines.append(f"{where}: {frame.line}" if frame.line else where)
         text = "\n".join(lines)
     return text[:MAX_ERROR_CHARACTERS].encode(errors="replace").decode() or type(error).__name__

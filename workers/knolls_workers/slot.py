@@ -13,6 +13,8 @@ from knolls_workers.host import model_environment
 
 
 class Launcher:
+    _control: socket.socket
+
     def __init__(self, threads: int) -> None:
         self._threads = threads
         self._start()

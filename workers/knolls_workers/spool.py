@@ -70,7 +70,8 @@ class Spool:
         _write(self._title, _TITLE)
 
     def entries(self, box: str) -> list[Entry]:
-        return [Entry(*found.groups()) for found in self._names(box, _ENTRY)]
+        entries = [Entry(*found.groups()) for found in self._names(box, _ENTRY)]
+        return [entry for entry in entries if box == TASKS or entry.worker != ANYONE]
 
     def path(self, box: str, entry: Entry) -> Path:
         return self.folder / box / f"{'.'.join(entry)}.knolls"

@@ -20,7 +20,7 @@ LONGEST_NAP = 0.25
 
 
 def nap(quiet: float) -> float:
-    """How long to sleep before the next look at a folder in which nothing has happened for `quiet` seconds."""
+    """How long to sleep before the next look at a folder that has been `quiet` for so many seconds."""
     return min(LONGEST_NAP, 0.004 + quiet / 10)
 
 
@@ -30,7 +30,7 @@ def serve(folder: Path, supervisor: Supervisor, shift: Shift) -> None:
     if not spool.exists():
         if shift.drain:
             raise InputError(
-                f"{folder} is not a spool folder. Give the one that `--workers files:DIR` wrote, copied whole."
+                f"{folder} is not a spool folder. Give the one that --detach wrote, copied whole."
             )
         log.info("Waiting for a master to set up %s.", folder)
         while not spool.exists():
@@ -67,8 +67,8 @@ class _Front:
             log.info("Tasks done: %d; failed: %d.", self._done, self._failed)
             if unsound := self._claimant.unsound:
                 raise InputError(
-                    f"{self._spool.folder}: {unsound} task(s) are damaged, or lack their model. Copy the folder "
-                    "again, or run the master's command again, which rewrites them."
+                    f"{self._spool.folder}: {unsound} task(s) are damaged, or lack their model. Copy the "
+                    "folder again, or run the master's command again, which rewrites them."
                 )
 
     def _loop(self) -> None:

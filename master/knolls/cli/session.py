@@ -140,12 +140,12 @@ class Session:
 @contextmanager
 def _reserved_stdout() -> Iterator[TextIO]:
     """Standard output for the JSON document alone; all else, from Python, C or Fortran, goes to stderr."""
-    real = sys.stdout
+    real: TextIO = sys.stdout
     if real is not sys.__stdout__:
         with redirect_stdout(sys.stderr):
             yield real
         return
-    real.flush()
+    sys.stdout.flush()
     # This is never undone: a model's library may still print as the process exits.
     with open(os.dup(1), "w", encoding="utf-8") as reserved:
         os.dup2(2, 1)

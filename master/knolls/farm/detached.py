@@ -9,11 +9,11 @@ from knolls.farm.backend import Backend, Deliver
 from knolls.farm.errors import ResultsPending
 from knolls.farm.farm import task_key
 from knolls.farm.spool import open_spool
-from knolls_protocol.messages import CANCELLED, DONE, UNFIT, Assign, Load
+from knolls_protocol.messages import CRASHED, DONE, FAILED, Assign, Load, Result
 from knolls_protocol.recipe import Recipe
 from knolls_workers.claims import OFFLINE
-from knolls_workers.liveness import host_of
-from knolls_workers.spool import ANYONE, CLAIMS, RESULTS, TASKS
+from knolls_workers.liveness import host_of, is_alive
+from knolls_workers.spool import ANYONE, CLAIMS, RESULTS, TASKS, Entry
 
 log = logging.getLogger("knolls")
 
@@ -29,6 +29,7 @@ class Detached(Backend):
         self._recipe: Recipe | None = None
         self._tasks: dict[str, bytes] = {}
         self._tickets: dict[str, list[int]] = {}
+        self._damaged: set[Entry] = set()
 
     def submit(self, recipe: Recipe, ticket: int, task: bytes, kind: int) -> None:
         self._recipe = recipe
@@ -61,31 +62,35 @@ class Detached(Backend):
 
     def _take_results(self, deliver: Deliver) -> bool:
         spool = self._spool
-        wanted = [entry for entry in spool.entries(RESULTS) if entry.key in self._tasks]
-        # A task that failed on one host may be running on another.
-        running = {entry.key for entry in spool.entries(CLAIMS)}
-        failures = []
-        waiting = len(self._tasks)
-        for entry in wanted:
-            result = spool.result(entry)
-            if result is None:
-                log.warning("%s is damaged, and is not used.", spool.path(RESULTS, entry))
-            elif result.status == DONE:
-                self._tasks.pop(entry.key, None)
-                for ticket in self._tickets.pop(entry.key, ()):
-                    deliver(ticket, result, host_of(entry.worker))
-            elif result.status not in (CANCELLED, UNFIT) and entry.key not in running:
-                failures.append((entry, result))
-        for entry, result in failures:
+        answered: set[str] = set()
+
+        def take(entry: Entry, result: Result) -> None:
+            answered.add(entry.key)
             self._tasks.pop(entry.key, None)
             for ticket in self._tickets.pop(entry.key, ()):
                 deliver(ticket, result, host_of(entry.worker))
-        answered = {entry.key for entry in wanted} - self._tasks.keys()
+
+        failures = {}
+        for entry in [entry for entry in spool.entries(RESULTS) if entry.key in self._tasks]:
+            result = spool.result(entry)
+            if result is None:
+                if entry not in self._damaged:
+                    self._damaged.add(entry)
+                    log.warning("%s is damaged, and is not used.", spool.path(RESULTS, entry))
+            elif result.status == DONE:
+                take(entry, result)
+            elif result.status in (FAILED, CRASHED):
+                failures[entry.key] = entry, result
+        for claim in spool.entries(CLAIMS):
+            if claim.key in failures and is_alive(claim.worker, spool.pulse_file(claim.worker)):
+                del failures[claim.key]  # Another host is trying it.
+        for failure in failures.values():
+            take(*failure)
         for box in (TASKS, CLAIMS, RESULTS):
             for entry in spool.entries(box):
                 if entry.key in answered:
                     spool.remove(box, entry)
-        return len(self._tasks) < waiting
+        return bool(answered)
 
     def _leave_tasks(self) -> None:
         """Make the folder hold each pending task once, and no other. Claims are for the workers to judge."""

@@ -323,6 +323,11 @@ class Scheduler:
             heapq.heappush(self._idle, (worker.pace, next(self._serial), worker))
 
     def _fastest_idle(self) -> Worker | None:
-        while self._idle and not self._idle[0][2].idle:
-            heapq.heappop(self._idle)[2].offered = False
-        return self._idle[0][2] if self._idle else None
+        while self._idle:
+            pace, _, worker = self._idle[0]
+            if worker.idle and pace == worker.pace:
+                return worker
+            heapq.heappop(self._idle)
+            worker.offered = False
+            self._offer(worker)  # At its new pace, if that is all that has changed.
+        return None
