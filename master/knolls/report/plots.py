@@ -117,7 +117,7 @@ def _is_curve(x: Vector, y: Vector) -> bool:
     """Whether y looks like a function of x alone: one value for each x, and no zigzag."""
     rises, repeats = np.diff(y), np.diff(x) == 0
     turns = np.count_nonzero(np.diff(np.sign(rises[~repeats])))
-    return len(x) > 3 and not rises[repeats].any() and 2 * turns < len(x)
+    return bool(len(x) > 3 and not rises[repeats].any() and 2 * turns < len(x))
 
 
 def _residuals(axes: "Axes", panel: Panel, rows: Rows) -> None:

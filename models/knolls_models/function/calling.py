@@ -28,7 +28,7 @@ class Parameters(dict[str, float]):
         raise UnknownName(f'"{name}" is not in [parameters]. {suggestion(str(name), self, "parameters")}')
 
 
-class Data(MutableMapping[str, Any], dict[str, Any]):  # type: ignore[misc]
+class Data(MutableMapping[str, Any], dict[str, Any]):  # type: ignore[misc, metaclass]
     """The model's `data`: its own copy of a task's rows, made column by column as they are asked for.
 
     It is a dict only in name, for libraries such as pandas that test for one.
@@ -76,7 +76,7 @@ class Data(MutableMapping[str, Any], dict[str, Any]):  # type: ignore[misc]
         return other | self.copy()
 
     def copy(self) -> dict[str, Any]:
-        return dict(self)
+        return {name: self[name] for name in self}
 
     def gaps(self, rows: Mask) -> list[str]:
         """The columns in use that have an empty cell in some of these rows."""

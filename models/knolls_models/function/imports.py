@@ -83,9 +83,9 @@ def _modules(nodes: Sequence[ast.AST], path: Path, roots: Sequence[Path]) -> set
                 names = [f"{module or ''}.{alias.name}" for alias in aliases]
             case ast.Call(
                 func=ast.Attribute(attr="import_module") | ast.Name(id="import_module" | "__import__"),
-                args=[ast.Constant(value=str(name)), *_],
-            ) if name.replace(".", "").isidentifier():
-                level, names = 0, [name]
+                args=[ast.Constant(value=str(literal)), *_],
+            ) if literal.replace(".", "").isidentifier():
+                level, names = 0, [literal]
             case _:
                 continue
         for parts in (name.strip(".").split(".") for name in names):
@@ -102,8 +102,8 @@ def _uninstalled(name: str) -> list[Path]:
         spec = find_spec(name)
     except (ImportError, ValueError):
         return []
-    places = spec and (spec.submodule_search_locations or [spec.origin])
-    folders = (Path(os.path.abspath(place)).parent for place in places or () if place)
+    places = [] if spec is None else [*(spec.submodule_search_locations or ())] or [spec.origin or ""]
+    folders = (Path(os.path.abspath(place)).parent for place in places if place)
     return [folder for folder in folders if not is_installed(name, folder)]
 
 
