@@ -99,7 +99,8 @@ def text(trial: Trial) -> str:
     for name, lines in trial.written.items():
         shown = [f"{number:6d} | {line[:200]}" for number, line in list(lines.items())[:SHOWN]]
         sections.append("\n".join([f"Written to {name}:", *shown]) + _more(len(lines)))
-    sections += [_data(trial), "\n".join(_times(trial))]
+    if np.isfinite(trial.evaluation.values).any():
+        sections += [_data(trial), "\n".join(_times(trial))]
     if not trial.fault:
         notice = f"\nSome excluded data failed: {trial.evaluation.error}" * bool(trial.evaluation.error)
         sections.append(f"The job is valid. chi2 = {trial.chi2:.8g} at the start.{notice}")

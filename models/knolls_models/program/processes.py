@@ -15,6 +15,9 @@ from knolls_models.errors import EvaluationError
 TAIL_LINES = 12
 TAIL_BYTES = 1500
 
+# Without these, a gfortran program's last words would die in its buffer, or be pushed out by a backtrace.
+_LAST_WORDS = {"GFORTRAN_UNBUFFERED_PRECONNECTED": "y", "GFORTRAN_ERROR_BACKTRACE": "n"}
+
 
 def run(command: Sequence[str], folder: Path, streams: tuple[Path, Path, Path], timeout: float | None) -> str:
     """Run a command, with files as its input, output and error. Say what went wrong, if anything."""
@@ -35,8 +38,7 @@ def run(command: Sequence[str], folder: Path, streams: tuple[Path, Path, Path], 
 
 def start(command: Sequence[str], folder: Path, **options: Any) -> "subprocess.Popen[bytes]":
     """The program stays in this process group, so that whoever ends the model process ends it too."""
-    # Without this, gfortran's last words before a crash or a timeout would die in its buffer.
-    environment = {"GFORTRAN_UNBUFFERED_PRECONNECTED": "y", **os.environ, "PWD": str(folder)}
+    environment = {**_LAST_WORDS, **os.environ, "PWD": str(folder)}
     deadline = time.monotonic() + 2
     while True:
         try:

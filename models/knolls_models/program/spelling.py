@@ -6,6 +6,7 @@ There is always a decimal point, because an Fw.d format would otherwise supply i
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from knolls_solver.problem import Vector
 ROOMY = 12
 
 
+# The points of a round differ in one value each.
+@lru_cache(maxsize=2**16)
 def spell(value: float, width: int) -> str | None:
     """The nearest number that fits; None if not even one digit does."""
     if not math.isfinite(value):
