@@ -94,11 +94,13 @@ def _best(window: Window, starts: list[Model]) -> Cycle:
 
 
 def _sound(cycle: Cycle) -> bool:
-    return cycle.converged and cycle.physical
+    """A lifetime far below the resolution only patches up the shape of the peak."""
+    shortest = min(values(cycle.model.components.lifetimes))
+    return cycle.converged and cycle.physical and shortest > _fwhm(cycle.model) / 10
 
 
 def _adequate(cycle: Cycle) -> bool:
-    return _sound(cycle) and cycle.chi2 < cycle.dof + 3 * (2 * cycle.dof) ** 0.5
+    return _sound(cycle) and cycle.chi2 < cycle.dof + (2 * cycle.dof) ** 0.5
 
 
 def _rank(cycle: Cycle) -> tuple[bool, float]:
