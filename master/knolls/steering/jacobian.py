@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from knolls.steering.differencing import differenced
 from knolls.steering.helm import Helm
 from knolls.steering.state import Column, SteeringError, switchable
-from knolls_solver.differences import differentiate
 from knolls_solver.problem import Mask, Request
 
 
@@ -71,17 +71,4 @@ def _columns(
         if answer.jacobian is not None:
             columns = {j: Column(slopes.copy(), 0.0) for j, slopes in enumerate(answer.jacobian.T)}
             return columns, state.noise, answer.error
-    values = state.calculated if rows is None else np.where(rows, state.calculated, np.nan)
-    differences = differentiate(
-        state.problem(helm.job), state.point, values, np.array(wanted), two_sided=central, noise=state.noise
-    )
-    error = ""
-    try:
-        requests = next(differences)
-        while True:
-            answers = evaluator.evaluate(requests, rows)
-            error = next((answer.error for answer in answers if answer.error), error)
-            requests = differences.send(answers)
-    except StopIteration as end:
-        matrix, blur, noise = end.value
-    return {j: Column(matrix[:, k].copy(), float(blur[k])) for k, j in enumerate(wanted)}, noise, error
+    return differenced(helm, wanted, rows, central)

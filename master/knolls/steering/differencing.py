@@ -1,0 +1,66 @@
+"""Chosen columns of the super-Jacobian, from the solver's differences run outside of any fit."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from knolls.steering.helm import Helm
+from knolls.steering.state import Column, switchable
+from knolls_solver.differences import Differences
+from knolls_solver.ledger import Ledger
+from knolls_solver.objective import Objective, Point
+from knolls_solver.problem import Evaluation, Mask
+from knolls_solver.stepping import Scales
+
+
+def differenced(
+    helm: Helm, wanted: Sequence[int], rows: Mask | None, central: bool
+) -> tuple[dict[int, Column], float, str]:
+    """The columns at this point, the model's relative noise, and its words if any evaluation failed."""
+    state = helm.state
+    values = state.calculated if rows is None else np.where(rows, state.calculated, np.nan)
+    objective = _objective(helm, wanted, np.isfinite(values))
+    ledger = Ledger(len(values))
+    with np.errstate(all="ignore"):
+        here = objective.point(state.point, Evaluation(values))
+        scales = _scales(helm, objective, here)
+        differences = Differences(objective, ledger, scales)
+        taking = differences.take(here, differences.plan(state.point, central))
+    while True:
+        try:
+            with np.errstate(all="ignore"):
+                requests = next(taking).needed
+        except StopIteration as end:
+            slopes = end.value
+            break
+        for request, answer in zip(requests, helm.evaluator.evaluate(requests, rows), strict=True):
+            ledger.add(request.point, answer)
+    columns = {j: Column(slopes.jacobian[:, j].copy(), float(slopes.blur[k])) for k, j in enumerate(wanted)}
+    return columns, scales.relative_noise, ledger.error
+
+
+def _objective(helm: Helm, wanted: Sequence[int], calculated: Mask) -> Objective:
+    """The wanted parameters alone, against the switched-in data that have a value; failing those, any."""
+    problem = helm.job.problem
+    fixed = np.ones(len(problem.start), bool)
+    fixed[wanted] = False
+    usable = calculated & switchable(helm.job).data
+    included = usable & helm.state.switches.data
+    included = included if included.any() else usable
+    return Objective(replace(problem, fixed=fixed, constraints=(), priors=(), included=included))
+
+
+def _scales(helm: Helm, objective: Objective, here: Point) -> Scales:
+    """What earlier Jacobians have shown of the model, so that a column seldom has to be taken twice."""
+    scales = Scales(objective)
+    if helm.state.noise is None:
+        return scales
+    scales.relative_noise, scales.measured_at = helm.state.noise, here.parameters
+    latest = {j: column for decision in helm.log.in_force() for j, column in decision.state.columns.items()}
+    norms = np.zeros(len(objective.free))
+    for k, j in enumerate(objective.free.tolist()):
+        if j in latest and latest[j].blur < 1:
+            norms[k] = np.linalg.norm(np.nan_to_num(latest[j].slopes[objective.rows]) * objective.weights)
+    scales.visit(here, norms)
+    return scales
