@@ -216,7 +216,7 @@ def _jacobian(helm: Helm, chosen: Mask | None) -> str:
         raise SteeringError("There is no Jacobian at this point. `jacobian` computes it.")
     listed, note = _listed(helm, chosen)
     labels, names = [helm.names.data[i] for i in listed], [helm.names.parameters[j] for j in columns]
-    return _matrix("datum", labels, names, helm.state.jacobian[np.ix_(listed, columns)], 6) + note
+    return _matrix("datum", labels, names, helm.state.jacobian[listed][:, columns], 6) + note
 
 
 def _numbered(matrix: Matrix) -> list[str]:
