@@ -32,14 +32,14 @@ _SHOWN_ROWS = 10
     metavar="N",
     help="Estimate the numerical error by N refits.",
 )
-@click.option("--plots/--no-plots", default=True, help="Plot the residuals (the default), or save the time.")
+@click.option("--no-plots", is_flag=True, envvar="KNOLLS_NO_PLOTS", help="Write the report without the plot.")
 @output_options
 def command(
     file: Path,
     ground: str | None,
     segments: Path | None,
     trials: int | None,
-    plots: bool,
+    no_plots: bool,
     out: Path | None,
     as_json: bool,
 ) -> int:
@@ -56,7 +56,7 @@ def command(
         trials = parameters.trials if parameters else 0
     levels = optimise(loaded.line_list, trials=trials)
     findings = review(levels)
-    outputs.write(levels, findings, parameters.style if parameters else Style(), plots)
+    outputs.write(levels, findings, parameters.style if parameters else Style(), plots=not no_plots)
     if as_json:
         with outputs.document.open(encoding="utf-8") as document:
             shutil.copyfileobj(document, sys.stdout)

@@ -40,10 +40,9 @@ def level_columns(levels: Levels, published: Published, style: Style) -> Columns
         ]
     columns["N_lines"] = _counts(levels)
     columns["Comments"] = [fixed and f"fixed by {fixed}" for fixed in levels.fixed]
-    if style.divide:
-        order = np.argsort(levels.group, kind="stable").tolist()
-        return {name: [cells[level] for level in order] for name, cells in columns.items()}
-    return columns
+    # Rounding can change the order of two close levels.
+    order = np.lexsort((levels.energies + published.changes, levels.group * style.divide)).tolist()
+    return {name: [cells[level] for level in order] for name, cells in columns.items()}
 
 
 def _counts(levels: Levels) -> list[str]:
