@@ -17,7 +17,9 @@ from knolls_models.pals.inputs import pair_up
 from knolls_models.pals.settings import Settings
 from knolls_protocol.codec import pack, unpack
 
-CYCLOOCTANE = (ROOT / "examples" / "cyclooctane" / "cyclooctane.pfc").read_text()
+EXAMPLE = ROOT / "examples" / "cyclooctane"
+INSIDE = "\n1 0\n" + (EXAMPLE / "cyclooctane.dat").read_text()
+CYCLOOCTANE = (EXAMPLE / "cyclooctane.pfc").read_text().replace("\n0 0\n", INSIDE)
 SETUP = {"resolution": {"fwhm": 0.25}, "channel_width": 0.025, "channels": 403, "background": 30}
 COUNTS = [
     pals.simulate([0.2, 1.5], [70, 30], **SETUP, counts=3e7, seed=seed).counts.astype(int)
@@ -236,7 +238,7 @@ def test_a_control_file_as_an_editor_saves_it(tmp_path):
     for text in (
         CYCLOOCTANE.lower(),
         "My sample\n" + CYCLOOCTANE.replace("\n", " \r\n\r\n"),
-        CYCLOOCTANE.replace("0.077300", "0,0773"),
+        CYCLOOCTANE.replace("0.0773", "0,0773"),
     ):
         ((found, same),) = pals.read_control(write(tmp_path / "a.txt", text, "utf-16"))
         assert same == settings
@@ -246,15 +248,15 @@ def test_a_control_file_as_an_editor_saves_it(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("FGG", "FXG", "line 77: .* G .guessed. or F"),
-        ("0.2300    0.4000", "0.2300   -0.4000", "line 78: -0.4 cannot be a lifetime"),
-        ("((10f7.0))", "((10f7.0)", "line 5: .*closing bracket"),
-        ("       512\n((", "       612\n((", "line 61: the spectrum ends here"),
-        ("   11412\n"[1:], "  114l2\n", "line 22"),
+        ("FGG", "FXG", "line 57: .* G .guessed. or F"),
+        ("0.23 0.4", "0.23 -0.4", "line 58: -0.4 cannot be a lifetime"),
+        ("(16i7)", "((16i7)", "line 5: .*closing bracket"),
+        ("512\n(", "612\n(", "line 41: the spectrum ends here"),
+        ("  11412", "  114l2", "line 18"),
         ("POSITRONFIT DATA BLOCK: AREA CONSTRAINTS\n", "", "the AREA block"),
-        ("  100.0000\n         1", "  100.0000\n         3", "ISEC.* from 0 to 2"),
-        ("  100.0000\n         1", "  100.0000\n         0", "more than this block needs"),
-        (" 1 0\n", " 0 0\n", "line 6: cannot find the file .* --spectrum"),
+        ("\n100\n1\n", "\n100\n3\n", "ISEC.* from 0 to 2"),
+        ("\n100\n1\n", "\n100\n0\n", "more than this block needs"),
+        ("\n1 0\n", "\n0 0\n", "line 6: cannot find the file .* --spectrum"),
     ],
 )
 def test_a_fault_in_a_control_file_is_named_with_its_line(tmp_path, old, new, words):
