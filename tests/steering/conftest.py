@@ -1,8 +1,10 @@
 import shutil
+from contextlib import contextmanager
+from subprocess import DEVNULL, PIPE
 
 import numpy as np
 import pytest
-from support import ROOT
+from support import ROOT, started
 
 import knolls
 
@@ -58,3 +60,21 @@ def fit(peak):
 def rosenbrock(tmp_path):
     """A copy of the example's job file, with its neighbours."""
     return shutil.copytree(ROOT / "examples" / "rosenbrock", tmp_path / "rosenbrock") / "job.toml"
+
+
+@pytest.fixture(scope="session")
+def serve():
+    """Run `knolls steer --web`, and give the process and the page's address."""
+
+    @contextmanager
+    def serve(job, *options):
+        with started("steer", job, "--web", *options, stdin=DEVNULL, stdout=PIPE, stderr=PIPE) as process:
+            said = []
+            for line in process.stderr:
+                if line.startswith("Open "):
+                    yield process, line.split()[1]
+                    return
+                said.append(line)
+            pytest.fail("".join(said))
+
+    return serve

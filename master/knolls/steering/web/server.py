@@ -113,7 +113,7 @@ def _application(desk: Desk, token: str) -> Starlette:
         return answer
 
     def step(request: Request) -> dict[str, Any]:
-        return views.step(helm.analysis.step(choice_of(request.query_params.get("options", ""))))
+        return views.step(helm.analysis, choice_of(request.query_params.get("options", "")))
 
     async def commands(request: Request) -> Response:
         body = bytearray()

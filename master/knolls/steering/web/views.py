@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from knolls.steering.analysis import Analysis
 from knolls.steering.helm import Helm
 from knolls.steering.names import quoted
 from knolls.steering.state import Choice
-from knolls.steering.step import Step
 
 _MOST_AXES = 12
 _MOST_DECISIONS = 300
@@ -75,7 +75,7 @@ def state(helm: Helm) -> dict[str, Any]:
         "choice": state.choice and _choice(state.choice),
         "trials": [
             {
-                **_choice(trial.choice),
+                "choice": _choice(trial.choice),
                 "predicted": _numbers(trial.predicted),
                 "chi2": _numbers(trial.chi2),
                 "ratio": _numbers(trial.ratio),
@@ -85,7 +85,6 @@ def state(helm: Helm) -> dict[str, Any]:
             for trial in trials
         ],
         "chosen": state.chosen,
-        "tried": None if state.chosen is None else _numbers(trials[state.chosen].residuals),
         "decisions": [[n, d.command[:200], _numbers(d.chi2)] for n, d in enumerate(history)][
             -_MOST_DECISIONS:
         ],
@@ -95,7 +94,10 @@ def state(helm: Helm) -> dict[str, Any]:
     }
 
 
-def step(step: Step) -> dict[str, Any]:
+def step(analysis: Analysis, choice: Choice) -> dict[str, Any]:
+    """With the trial that ended where this step does, if there is one."""
+    step, trials = analysis.step(choice), analysis.trials
+    trial = next((n for n, trial in enumerate(trials) if np.array_equal(trial.values, step.values)), None)
     numbers = ("values", "changes", "limits95", "chi2", "variance", "length", "condition", "residuals")
     by_direction = ("singular_values", "components", "gains", "chi2_by_direction")
     return {
@@ -105,6 +107,8 @@ def step(step: Step) -> dict[str, Any]:
         "rank": step.rank,
         "resolved": step.resolved.tolist(),
         "atBounds": step.at_bounds,
+        "trial": trial,
+        "tried": None if trial is None else _numbers(trials[trial].residuals),
     }
 
 

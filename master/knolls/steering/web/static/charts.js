@@ -13,7 +13,7 @@ class Chart {
     this.plot = new uPlot({
       width: 300, height: 150, padding: [8, 14, 0, 0], legend: {show: false},
       cursor: {x: false, y: false, points: {show: false}, drag: {x: true, y: false, dist: 6}},
-      scales: {x: {time: false, range: (_, a, b) => this.xRange(a, b)}, y: {range: () => this.yRange()}},
+      scales: {x: {time: false, range: (_, a, b) => this.span = this.xRange(a, b)}, y: {range: () => this.yRange()}},
       series: [{}, {paths: () => null, points: {show: false}}],
       axes: [
         {...axis, size: 20, grid: {show: false},
@@ -43,7 +43,7 @@ class Chart {
     Object.assign(this, {xs, layers, rule});
     if (empty) this.box.dataset.empty = empty; else delete this.box.dataset.empty;
     if (same && this.plot.scales.x.min !== null) {
-      const {min, max} = this.plot.scales.x;
+      const [min, max] = this.span;
       this.plot.setScale("x", {min, max});
     } else {
       this.plot.setData(xs.length ? [xs, xs] : [[0], [0]]);
@@ -57,7 +57,7 @@ class Chart {
   }
 
   yRange() {
-    const {min, max} = this.plot?.scales.x ?? {};
+    const [min, max] = this.span ?? [];
     let low = this.rule?.y ?? Infinity, high = this.rule?.y ?? -Infinity;
     for (const {ys, aside} of this.layers) {
       if (aside) continue;

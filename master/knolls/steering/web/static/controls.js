@@ -28,7 +28,8 @@ class Controls {
     onPick("table", () => this.showTable(picked("table")));
 
     const sends = (id, lines) => { $(id).onclick = () => page.order(...[lines()].flat()); };
-    for (const id of ["accept", "reject", "undo", "redo", "recall", "quit"]) sends(id, () => id);
+    for (const id of ["reject", "undo", "redo", "recall", "quit"]) sends(id, () => id);
+    sends("accept", () => page.step.trial === page.state.chosen ? "accept" : `accept ${page.step.trial + 1}`);
     sends("jacobian", () => this.jacobianCommand());
     sends("try", () => [`step ${this.options()}`, "try"]);
     sends("fan", () => `fan ${this.options({lam: null})}`);
@@ -74,6 +75,7 @@ class Controls {
     Object.assign(this.choice, changes);
     this.drawChoice();
     this.page.predict();
+    this.drawButtons();
   }
 
   showTable(name) {
@@ -102,14 +104,13 @@ class Controls {
     $("predicted-variance").textContent = number(step?.variance, 5);
     $("length").textContent = number(step?.length, 4);
     this.drawChoice();
-    this.drawButtons();
   }
 
   drawButtons() {
-    const {state, step, busy} = this.page, trial = state.trials[state.chosen];
+    const {state, step, trial, busy} = this.page;
     const enabled = {
       "jacobian": true, "try": step, "fan": step && this.choice.scaling, "fan-k": step?.rank > 1 && this.choice.scaling,
-      "accept": trial, "reject": state.trials.length, "auto": true, "quit": true,
+      "accept": trial && !this.page.predicting, "reject": state.trials.length, "auto": true, "quit": true,
       "undo": state.decisions.length > 1, "redo": state.canRedo,
     };
     const next = trial ? (trial.outcome ? "reject" : "accept") : state.missing.length ? "jacobian" : !state.converged && "try";

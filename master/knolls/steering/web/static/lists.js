@@ -140,6 +140,7 @@ class DataList {
 function drawDirections({step, controls}) {
   const values = step?.singular_values ?? [], used = Math.min(controls.choice.k ?? Infinity, step?.rank);
   $("rank").textContent = step ? `rank ${step.rank} of ${values.length}, condition ${number(step.condition, 3)}` : "";
+  $("guide").hidden = Boolean(step);
   $("directions").replaceChildren(...values.map((value, j) => make(
     "tr", {className: j < used ? "" : "out", title: `Use the first ${j + 1}`, onclick: () => controls.setK(j + 1)},
     cell(j + 1, "faint"), cell(number(value, 5)), cell(number(step.components[j], 3)), cell(number(step.gains[j], 4)),
@@ -148,14 +149,18 @@ function drawDirections({step, controls}) {
 }
 
 function drawTrials(page) {
-  const {trials, chosen} = page.state;
+  const {trials} = page.state;
   $("trials-tab").textContent = trials.length ? `Trials (${trials.length})` : "Trials";
   $("trials").replaceChildren(...trials.map((trial, n) => make(
-    "tr", {className: n === chosen ? "chosen" : "", title: trial.error},
-    cell(n + 1, "faint"), wideCell(trial.text), cell(number(trial.predicted), "predicted"), cell(number(trial.chi2), "tried"),
+    "tr", {title: trial.error || "Show this step", onclick: () => page.controls.change(trial.choice)},
+    cell(n + 1, "faint"), wideCell(trial.choice.text), cell(number(trial.predicted), "predicted"), cell(number(trial.chi2), "tried"),
     cell(number(trial.ratio, 3)), cell(trial.outcome, "bad"),
     cell(make("button", {className: "link", onclick: () => page.busy || page.order(`accept ${n + 1}`)}, "accept")),
   )));
+}
+
+function markTrial({step}) {
+  [...$("trials").rows].forEach((row, n) => row.classList.toggle("chosen", n === step?.trial));
 }
 
 function drawDecisions(page) {

@@ -24,6 +24,11 @@ class Page {
     matchMedia("(prefers-color-scheme: dark)").onchange = () => this.adopt(this.state);
   }
 
+  // The trial of the step that the sliders show, if it was tried.
+  get trial() {
+    return this.state.trials[this.step?.trial];
+  }
+
   get busy() {
     return this.sending > 0 || !this.status || this.status.waiting > 0 || this.status.finished < this.ticket;
   }
@@ -104,9 +109,8 @@ class Page {
   async adopt(state) {
     const before = this.state, first = !this.status;
     this.state = state;
-    if (state.choice && (first || state.choice.text !== before.choice?.text)) {
-      const {lam, k, factor, scaling} = state.choice;
-      this.controls.choice = {lam, k, factor, scaling};
+    if (state.choice && (first || state.choice.text !== before.choice?.text || state.chosen !== before.chosen)) {
+      this.controls.choice = {...state.choice};
     }
     if (first || state.trials.length !== before.trials.length) {
       this.controls.showTable(state.trials.length ? "trials" : "directions");
@@ -140,8 +144,10 @@ class Page {
         this.parameters.drawStep();
         this.plots.drawStep();
         drawDirections(this);
+        markTrial(this);
       }
       this.predicting = null;
+      this.drawActivity();
     })();
   }
 
@@ -150,11 +156,19 @@ class Page {
     this.data.draw();
   }
 
+  advice() {
+    const {trial, state} = this;
+    if (!trial) return state.message;
+    if (trial.outcome === "failed") return "The model failed for some data at the end of this step.";
+    const change = `χ² ${trial.outcome ? "rises" : "falls"} from ${number(state.chi2, 7)} to ${number(trial.chi2, 7)}.`;
+    return trial.outcome ? `${change} Shorten the step, or accept it to get round a bend.` : change;
+  }
+
   drawActivity() {
     const {state, busy} = this, {work, notice, waiting} = this.status ?? {};
-    const trouble = this.problem || (notice?.error && notice.text) || state.trials[state.chosen]?.error
+    const trouble = this.problem || (notice?.error && notice.text) || this.trial?.error
       || (state.failed.some(i => state.on.data[i]) && `${state.obstacle}\n${state.modelError}`.trim());
-    let text = trouble || notice?.text || this.obstacle || state.message;
+    let text = trouble || notice?.text || this.obstacle || this.advice();
     if (busy) {
       const tasks = work?.total ? `: ${work.done} of ${work.total} tasks, ${Math.round(work.seconds)} s` : "…";
       text = `${work?.command.trim() ?? "Working"}${tasks}${waiting > 1 ? `; ${waiting - 1} more waiting` : ""}`;

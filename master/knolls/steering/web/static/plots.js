@@ -48,7 +48,7 @@ class DataPlot {
       layer("switched out", "out", state.residuals, false, {aside: true}),
       layer("now", "now", state.residuals, true),
       layer("predicted", "predicted", step?.residuals, true, {hollow: true, size: size * 1.3}),
-      layer("tried", "tried", state.tried, true, {size: size * 0.8}),
+      layer("tried", "tried", step?.tried, true, {size: size * 0.8}),
     ] : [
       layer("switched out", "out", job.observed, false, {aside: true}),
       layer("observed", "ink", job.observed, true, {hollow: true, size: size * 1.3}),
