@@ -1,4 +1,4 @@
-// The plots. uPlot gives axes and zoom; marks are drawn straight on its canvas, which is quick for 10,000s.
+// The plots. uPlot gives axes and zoom; marks are drawn straight on its canvas, which is quicker.
 "use strict";
 
 const FONT = "11px system-ui, sans-serif";
@@ -94,6 +94,10 @@ class Chart {
     }
     for (const {ys, colour: name, size, hollow, joined} of this.layers) {
       const r = size * ratio;
+      if (size < 1.5) {
+        this.speckle(ys, across, up, Math.round(2 * r), name);
+        continue;
+      }
       ctx.fillStyle = ctx.strokeStyle = colour(name);
       if (joined) {
         ctx.beginPath();
@@ -102,13 +106,30 @@ class Chart {
       }
       ys.forEach((y, i) => {
         if (y === null) return;
-        if (size < 1.5) return ctx.fillRect(across[i] - r, up(y) - r, 2 * r, 2 * r);
         ctx.beginPath();
         ctx.arc(across[i], up(y), r, 0, 2 * Math.PI);
         if (hollow) ctx.stroke(); else ctx.fill();
       });
     }
     ctx.restore();
+  }
+
+  // Thousands of marks are set as pixels: without a graphics card, each shape would be rasterised apart.
+  speckle(ys, across, up, side, name) {
+    const {ctx} = this.plot, {width, height} = ctx.canvas;
+    const image = new ImageData(width, height), pixels = new Uint32Array(image.data.buffer);
+    ctx.fillStyle = colour(name);
+    const bytes = [1, 3, 5].map(at => parseInt(ctx.fillStyle.slice(at, at + 2), 16));
+    const [ink] = new Uint32Array(Uint8Array.of(...bytes, 255).buffer);
+    ys.forEach((y, i) => {
+      const left = Math.round(across[i] - side / 2);
+      if (y === null || left < 0 || left + side > width) return;
+      const top = Math.max(0, Math.round(up(y) - side / 2));
+      for (let row = top; row < top + side; row++) pixels.fill(ink, row * width + left, row * width + left + side);
+    });
+    const sheet = new OffscreenCanvas(width, height);
+    sheet.getContext("2d").putImageData(image, 0, 0);
+    ctx.drawImage(sheet, 0, 0);
   }
 
   nearest(event) {

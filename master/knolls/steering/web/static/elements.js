@@ -15,6 +15,11 @@ function make(tag, properties, ...children) {
 const cell = (content, className = "") => make("td", {className}, content);
 const wideCell = text => make("td", {className: "wide", title: text}, text);
 
+// Unchanged text is left alone: that spares a layout, and keeps the user's selection.
+function write(element, text) {
+  if (element.textContent !== text) element.textContent = text;
+}
+
 function pick(name, value) {
   document.querySelector(`input[name=${name}][value="${value}"]`).checked = true;
 }

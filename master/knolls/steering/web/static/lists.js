@@ -52,7 +52,7 @@ class ParameterList {
     const {job, state, step} = this.page;
     this.rows.forEach(({proposed}, j) => {
       const moves = step && state.on.parameters[j], bound = moves && step.atBounds.includes(job.parameters[j].name);
-      proposed.textContent = moves ? `${bound ? "⊣ " : ""}${number(step.values[j], 7)}` : "";
+      write(proposed, moves ? `${bound ? "⊣ " : ""}${number(step.values[j], 7)}` : "");
       proposed.title = moves ? `${bound ? "At a bound. " : ""}Change ${number(step.changes[j], 4)}, 95 % limit ${number(step.limits95[j], 2)}` : "";
     });
   }
@@ -141,11 +141,22 @@ function drawDirections({step, controls}) {
   const values = step?.singular_values ?? [], used = Math.min(controls.choice.k ?? Infinity, step?.rank);
   $("rank").textContent = step ? `rank ${step.rank} of ${values.length}, condition ${number(step.condition, 3)}` : "";
   $("guide").hidden = Boolean(step);
-  $("directions").replaceChildren(...values.map((value, j) => make(
-    "tr", {className: j < used ? "" : "out", title: `Use the first ${j + 1}`, onclick: () => controls.setK(j + 1)},
-    cell(j + 1, "faint"), cell(number(value, 5)), cell(number(step.components[j], 3)), cell(number(step.gains[j], 4)),
-    cell(number(step.chi2_by_direction[j]), "predicted"), wideCell(step.mainly[j]),
-  )));
+  // The rows are kept, since a slider redraws them many times a second.
+  const body = $("directions");
+  while (body.rows.length > values.length) body.lastChild.remove();
+  for (let k = body.rows.length + 1; k <= values.length; k++) {
+    body.append(make(
+      "tr", {title: `Use the first ${k}`, onclick: () => controls.setK(k)},
+      cell(k, "faint"), cell(""), cell(""), cell(""), cell("", "predicted"), cell("", "wide"),
+    ));
+  }
+  [...body.rows].forEach((row, j) => {
+    row.className = j < used ? "" : "out";
+    [
+      number(values[j], 5), number(step.components[j], 3), number(step.gains[j], 4),
+      number(step.chi2_by_direction[j]), step.mainly[j],
+    ].forEach((text, n) => write(row.cells[n + 1], text));
+  });
 }
 
 function drawTrials(page) {

@@ -173,7 +173,7 @@ class Page {
       const tasks = work?.total ? `: ${work.done} of ${work.total} tasks, ${Math.round(work.seconds)} s` : "…";
       text = `${work?.command.trim() ?? "Working"}${tasks}${waiting > 1 ? `; ${waiting - 1} more waiting` : ""}`;
     }
-    if ($("notice").textContent !== text) $("notice").textContent = text;
+    write($("notice"), text);
     $("notice").className = trouble && !busy ? "bad" : "";
     Object.assign($("progress"), {hidden: !busy, max: work?.total || 1, value: work?.done ?? 0});
     $("stop").hidden = !busy;

@@ -119,7 +119,7 @@ class Plots {
   drawHistory(running) {
     const {state} = this.page;
     this.trace = [...state.trace, ...running];
-    const ys = this.trace.map(logarithm), size = ys.length > 60 ? 1.5 : 2.8;
+    const ys = this.trace.map(logarithm), size = ys.length > 60 ? 1.6 : 2.8;
     const tried = state.trials.map(trial => ({colour: "tried", size, ys: [...ys.map(() => null), logarithm(trial.chi2)]}));
     const padded = tried.length ? [...ys, null] : ys;
     this.history.show(range(padded.length), [{colour: "now", size, joined: true, ys: padded}, ...tried]);
