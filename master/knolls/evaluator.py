@@ -23,9 +23,9 @@ _FAILURES_KEPT = 20
 
 
 class _Piece(NamedTuple):
-    """One part of one request: a task."""
+    """A task: one part of the requests that share it."""
 
-    request: int
+    requests: list[int]
     part: int
     task: bytes
 
@@ -65,16 +65,19 @@ class Evaluator:
         """One round. Given `rows`, the parts that have none of them are not run, and come back NaN."""
         parts = [k for k, part in enumerate(self.spec.parts) if rows is None or rows[part.rows].any()]
         answers: list[dict[int, Calculated]] = [{} for _ in requests]
-        missing = []
+        missing: dict[bytes, _Piece] = {}
         for number, (point, jacobian) in enumerate(requests):
             for part in parts:
-                task = pack(["evaluate", np.asarray(point, dtype=float), part, bool(jacobian)])
+                seen = np.array(point, dtype=float)
+                if unused := self.spec.parts[part].unused:
+                    seen[list(unused)] = 0
+                task = pack(["evaluate", seen, part, bool(jacobian)])
                 if (stored := self._recall(task, requests[number], part)) is not None:
                     answers[number][part] = stored
                 else:
-                    missing.append(_Piece(number, part, task))
+                    missing.setdefault(task, _Piece([], part, task)).requests.append(number)
         if missing:
-            self._compute(missing, requests, answers, len(parts))
+            self._compute([*missing.values()], requests, answers, len(parts))
         # Each request's pieces are let go as it is assembled, for they may be a Jacobian's worth of memory.
         return [self._assemble(request, answers.pop(0)) for request in requests]
 
@@ -86,13 +89,15 @@ class Evaluator:
         parts: int,
     ) -> None:
         def deliver(ticket: int, result: Result, where: str) -> None:
-            request, part, task = waiting.pop(ticket)
+            sharing, part, task = waiting.pop(ticket)
             error = result.error if result.status != DONE else ""
             if error and where:
                 error += f"\n  on {where}"
-            answers[request][part] = answer = self._read(result.value, error, requests[request], part)
+            answer = self._read(result.value, error, requests[sharing[0]], part)
             self.seconds[part] = result.seconds
-            self.computed += len(answers[request]) == parts
+            for request in sharing:
+                answers[request][part] = answer
+                self.computed += len(answers[request]) == parts
             if self.journal is not None and result.status != UNFIT:
                 read = {name: self._measured.get(name, "") for name in answer.read}
                 if error:

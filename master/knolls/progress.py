@@ -49,10 +49,10 @@ class Progress(logging.Handler):
             line = f"round {last.round}  chi2 {last.chi2:.8g}  evaluations {last.evaluations}"
             self._show(f"{line}  {_workers(pool)}")
 
-    def tasks(self, done: int, total: int, pool: "Pool") -> None:
+    def tasks(self, done: int, total: int, pool: "Pool", label: str = "") -> None:
         self._say_recalled()
         if self._due():
-            self._show(f"{self._state}  tasks {done}/{total}  {_workers(pool)}")
+            self._show(f"{label or self._state}  tasks {done}/{total}  {_workers(pool)}")
 
     def items(self, done: int, pool: "Pool") -> None:
         if self._due(_LOG_SECONDS / 6):

@@ -40,6 +40,8 @@ class Part(NamedTuple):
 
     name: str
     rows: Indices
+    unused: Sequence[int] = ()
+    """The parameters that it does not depend on. Its task has 0 for them, so that one result serves."""
 
 
 @dataclass(frozen=True)
