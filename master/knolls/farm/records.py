@@ -11,7 +11,7 @@ STREAK = 3
 """After so many failures in a row, a worker's next failure needs a second opinion."""
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Worker:
     id: WorkerId
     name: str
@@ -20,7 +20,8 @@ class Worker:
     runs: dict[str, "Run"] = field(default_factory=dict)
     pace: float = 1.0
     done: int = 0
-    silent_ticks: int = 0
+    heard_at: int = 0
+    """The tick of its last message."""
     offered: bool = False
     """Whether it is in the scheduler's heap of idle workers."""
     gone: bool = False
@@ -46,7 +47,7 @@ class Worker:
         return kind in self.proven and self.streak < STREAK
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Task:
     key: str
     kind: int
@@ -58,7 +59,7 @@ class Task:
     failed_at: float = 0.0
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Run:
     """One attempt at a task. A cancelled run has no task, and keeps its slot until the worker confirms."""
 

@@ -1,7 +1,7 @@
 """The scheduler: events in, instructions out, and no I/O or clock of its own.
 
 Every submitted task is answered exactly once, unless it is withdrawn. An event costs O(log n); a tick
-visits each worker once.
+visits only the workers that are due for a probe.
 
     what befalls a run          what becomes of its task
     success                     answered; any other run of it is recalled
@@ -14,6 +14,8 @@ visits each worker once.
 """
 
 import heapq
+import math
+from collections import defaultdict
 from itertools import count
 
 from knolls.farm.backlog import Backlog
@@ -34,6 +36,8 @@ from knolls_protocol.messages import CANCELLED, CRASHED, DONE, UNFIT, Hello, Res
 TICK = 0.25
 """Seconds between ticks. Silence is counted in ticks, so time that the master spends thinking is free."""
 TICKS_A_PROBE = 4
+PROBES_A_TICK = 250
+"""A large pool is probed less often, to keep to this rate; but four times at least within the patience."""
 MAX_CRASHES = 2
 MAX_LOSSES = 5
 MAX_STRIKES = 2
@@ -54,7 +58,9 @@ class Scheduler:
         self.tasks: dict[str, Task] = {}
         self.slots = 0
         """Of the workers that are not set aside."""
-        self._patience_ticks = TICKS_A_PROBE + patience / TICK
+        self._patience_ticks = TICKS_A_PROBE + math.ceil(patience / TICK)
+        self._ticks = 0
+        self._visits: defaultdict[int, list[Worker]] = defaultdict(list)
         self._grace, self._prefix = grace, prefix
         self._backlog = Backlog()
         self._idle: list[tuple[float, int, Worker]] = []
@@ -91,6 +97,8 @@ class Scheduler:
             self._remove(self.workers[identity])
         self.workers[identity] = worker = Worker(identity, hello.name, hello.host, hello.slots)
         self.slots += worker.slots
+        worker.heard_at = self._ticks
+        self._visits[self._ticks + TICKS_A_PROBE].append(worker)
         for name, key in hello.running.items():
             worker.runs[name] = run = Run(name, self.tasks.get(key), worker, now)
             if run.task:
@@ -116,7 +124,7 @@ class Scheduler:
     def heard(self, identity: WorkerId) -> bool:
         """Any message is a sign of life. False if the worker is not known."""
         if worker := self.workers.get(identity):
-            worker.silent_ticks = 0
+            worker.heard_at = self._ticks
         return worker is not None
 
     def finished(self, identity: WorkerId, result: Result, now: float) -> None:
@@ -137,14 +145,11 @@ class Scheduler:
             self._requeue(task)
 
     def tick(self, now: float) -> None:
-        for worker in list(self.workers.values()):
-            worker.silent_ticks += 1
-            if worker.silent_ticks > self._patience_ticks:
-                self.left(worker.id, lost=True)
-            elif worker.silent_ticks % TICKS_A_PROBE == 0:
-                self._out.append(Probe(worker.id))
-            if worker.aside and now - worker.aside_since > PROBATION:
-                self._reinstate(worker)
+        self._ticks += 1
+        interval = max(TICKS_A_PROBE, min(len(self.workers) // PROBES_A_TICK, self._patience_ticks // 5))
+        for worker in self._visits.pop(self._ticks, ()):
+            if not worker.gone:
+                self._visit(worker, interval, now)
         self._review(now)
         self._dispatch(now)
         self._duplicate_stragglers(now)
@@ -157,6 +162,17 @@ class Scheduler:
         self._dispatch(now)
         instructions, self._out = self._out, []
         return instructions
+
+    def _visit(self, worker: Worker, interval: int, now: float) -> None:
+        silence = self._ticks - worker.heard_at
+        if silence > self._patience_ticks:
+            self.left(worker.id, lost=True)
+            return
+        if silence >= interval:
+            self._out.append(Probe(worker.id))
+        if worker.aside and now - worker.aside_since > PROBATION:
+            self._reinstate(worker)
+        self._visits[self._ticks + interval - silence % interval].append(worker)
 
     def _dispatch(self, now: float) -> None:
         while self._backlog and (worker := self._fastest_idle()):
