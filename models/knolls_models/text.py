@@ -79,12 +79,15 @@ def recognise(data: bytes, source: Source) -> Decoded:
             raise InputError.at(source, None, f"the file {cause}")
     text, encoding = _decoded(data, source)
     text = text.replace("\ufeff", "").replace("\x1a", "").rstrip("\0")
-    if "\0" in text or len(_CONTROLS.findall(text, 0, 4096)) > 40:
+    if len(_CONTROLS.findall(text, 0, 4096)) > 40 or text.find("\0", 0, 16) >= 0:
         raise InputError.at(source, None, "the file is binary, not text. Export it as text (CSV).")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if not text.isascii():
         text = text.replace("\x85", "\n").replace("\u2028", "\n").replace("\u2029", "\n")
+    if (place := text.find("\0")) >= 0:
+        cause = "the line holds a NUL byte, so the file is binary or damaged. Export it again, as text."
+        raise InputError.at(source, text.count("\n", 0, place) + 1, cause)
     return Decoded(text, encoding)
 
 

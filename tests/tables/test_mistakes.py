@@ -57,6 +57,8 @@ def test_so_it_is_without_a_header(row, place):
         ("x,y\n1,12%\n2,3.5\n3,4\n", "line 2: .* is not a number"),
         ("x y z\n1 0.2 -1.5\n2 0.3-12.5\n3 0.7 -1.2\n", "line 3: .* Keep a blank between values"),
         ("x y z\n1 0.2 -1.5\n3 0.7 -1.2\n2 0.3-12.5\n", "line 4: .* Keep a blank between values"),
+        ("x y\n1.0-2.0\n2.0 3.0\n3.0 4.0\n", "line 2: "),
+        ("0,5, 1,25\n1,5, 2,25\n", "line 1: the commas may be decimal marks"),
         ("", "no rows of data"),
         ("# only\nx,y\n", "no rows of data"),
     ],
@@ -99,6 +101,25 @@ def test_a_word_among_numbers_is_not_retyped_silently():
     assert table.take(np.array([0, 4])).numbers("y").tolist() == [2.5, 6.5]
 
 
+def test_between_blanks_a_lone_number_is_a_row_without_values():
+    with pytest.warns(InputWarning, match="line 3: the row ends early"):
+        table = parse_table("x y dy\n1 2 .1\n2\n3 4 .1\n4 5 .1\n", "a")
+    with pytest.warns(InputWarning, match="line 3: 1 row with no value"):
+        assert table.having("y").rows.tolist() == [1, 3, 4]
+
+
+def test_a_term_symbol_does_not_become_a_number_silently():
+    table = parse_table("term,y\n1D2,1.0D2\n3D1,2.5D1\n", "a")
+    with pytest.warns(InputWarning, match='line 2: "1D2" .* D exponent') as caught:
+        assert [values.tolist() for values in table.columns.values()] == [[100, 30], [100, 25]]
+    assert len(caught) == 1 and table.text("term").tolist() == ["1D2", "3D1"]
+
+
+def test_a_note_may_begin_with_a_number():
+    with pytest.warns(InputWarning, match="line 5: text that is not a row"):
+        assert read_all("x y dy\n1 2 .1\n2 3 .1\n3 4 .1\n3 points measured\n")[1].tolist() == [2, 3, 4]
+
+
 def test_labels_are_kept_as_written():
     assert parse_table("id,y\n007,1\n1e5,2\n1.10,3\n", "a").text("id").tolist() == ["007", "1e5", "1.10"]
 
@@ -123,13 +144,14 @@ def test_finding_columns():
     [
         (gzip.compress(b"x,y\n1,2\n"), "gzip"),
         (bytes(range(256)) * 4, "binary"),
+        (b"name,y\r\nfirst,1\r\nsecond\0,2\r\n", "line 3: the line holds a NUL"),
         (b"\xd0\xcf\x11\xe0 and so on", "Office"),
         ("x,y\n1,2\n".encode("utf-16")[:-1], "line 2: the UTF-16 text is damaged"),
         (b"1," * 600_000, "line 1: the line exceeds the limit"),
         (b"1," * 30_000, "exceeds the limits of 20000 columns"),
         (b"\n" * (reader.MAX_LINES + 1), "exceeds the limit of 10000000 lines"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_files_that_are_no_tables(tmp_path, content, message):
     (tmp_path / "a.csv").write_bytes(content)

@@ -130,8 +130,20 @@ def _remarks(job: Job, details: Details, rows: Rows) -> Iterator[str]:
             "The distant points still pull the fit to their side, by about its errors or more, which the "
             "errors do not include. Use dls or lts."
         )
+    if (likeness := _likeness(rows)) is not None:
+        yield (
+            f"Neighbouring close points deviate together (correlation {likeness:.2f}). The errors assume "
+            "independent noise, and are too small if the model misses a trend or the data were smoothed."
+        )
     if 2 * rows.fitted.sum() < rows.included.sum():
         yield "Most points are distant. Check in robust.png that the fit follows the ones that you meant."
+
+
+def _likeness(rows: Rows) -> float | None:
+    """The correlation between the residuals of successive close points, if it matters and is no accident."""
+    close = rows.weighted[rows.fitted]
+    correlation = float(close[1:] @ close[:-1] / (close @ close)) if close.any() else 0.0
+    return correlation if correlation > max(0.3, 3 / math.sqrt(max(len(close), 1))) else None
 
 
 def _one_sided(details: Details, rows: Rows) -> bool:

@@ -124,10 +124,9 @@ class _Rows:
     def _padded(self, cells: list[str], line: str, number: int) -> list[str]:
         shape, width = self._shape, self._layout.width
         if shape.numeric and len(cells) <= shape.numeric[-1]:
-            if shape.separator == BLANKS:
-                if not any(map(is_number, cells)):
-                    self._remarks["note"].append(number)
-                    return []
+            # Between blanks nothing shows which cell is missing, unless all but the first are.
+            doubtful = len(cells) > 1 if any(map(is_number, cells)) else shape.is_damaged(cells)
+            if shape.separator == BLANKS and doubtful:
                 cause = f"the row has {len(cells)} cells, but the table {width} columns."
                 raise self._error(
                     number, f"{cause} Keep a blank between values, and write nan for a missing one."

@@ -77,7 +77,7 @@ def _names(line: str, behind: str | None, shape: Shape) -> list[str] | None:
     if shape.width == 1 or text.startswith('"'):
         # R writes no name over its row names.
         ways.append([text.strip()] if shape.width == 1 else ["", *split(text, BLANKS)])
-    if '"' in text and shape.separator == BLANKS:
+    if ('"' in text or text.lstrip().startswith("'")) and shape.separator == BLANKS:
         ways.insert(0, cells)
     for names in ways:
         if shape.width <= len(names) <= shape.span and not any(map(is_number, names)):

@@ -15,6 +15,9 @@ from knolls_models.text import Source
 _DETAILS_REACH = 200
 _SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|summe|mean|average|avg)\s*:?")
 _STATISTIC = re.compile(r"(?i)(s\.?d\.?|std?\.? ?(dev|err)\w*\.?|std|sem|(min|max)(imum)?|median|count)\s*:?")
+_COUNTING_NOTE = re.compile(r"\d+(?: [^\W\d]{2,}){2,}\.?")
+"""A note such as "40 points measured"."""
+_SPACED_DECIMALS = re.compile(r"(?=.*\d,\d)[-+\d]+(?:,\d+)?(?:, +[-+\d]+(?:,\d+)?)+")
 _DASHES = {"", "-", "\u2013", "\u2014"}
 
 
@@ -150,6 +153,11 @@ def _doubt_line_above(lines: Sequence[str], first: int, shape: Shape, source: So
         if len(above) == 1 and all(map(is_number, rows)):
             cause = f'"{rows[0]}" may be one number with a decimal comma, or two numbers.'
             raise InputError.at(source, 2, f"{cause} Write decimal points, or name both columns in line 1.")
+    if shape.separator == "," and _SPACED_DECIMALS.fullmatch(lines[first].strip()):
+        cause = "the commas may be decimal marks as well as separators."
+        raise InputError.at(
+            source, first + 1, f"{cause} Use semicolons between the numbers, or add a header."
+        )
     if len(above) > 1 and shape.separator != BLANKS and not any(map(is_number, above)):
         count = f"it has {len(above)} cells between {SEPARATORS[shape.separator]}, the rows {shape.width}"
         if shape.separator == "," and len(above) < shape.width and "." not in lines[first]:
@@ -190,6 +198,8 @@ def _closes(cells: Sequence[str], shape: Shape) -> bool:
 
 def _continues(line: str, shape: Shape) -> bool:
     if not (cells := shape.cells(line)):
+        return False
+    if shape.separator == BLANKS and _COUNTING_NOTE.fullmatch(line.strip()) and shape.worded(cells) > 1:
         return False
     unmeasured = len(split(line, shape.separator)) >= shape.width and _may_be_data(cells, shape)
     return unmeasured or shape.is_damaged(cells)

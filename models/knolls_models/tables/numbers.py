@@ -68,6 +68,14 @@ class Column:
         return self._joined.split("\n")
 
     @cached_property
+    def first_term(self) -> int | None:
+        """The first row, from 0, with a cell such as 1D2, which may be a term symbol as well as a hundred."""
+        if "D" not in self._joined and "d" not in self._joined:
+            return None
+        term = re.search(r"(?m)^[1-9][dD][1-9]$", self._joined)
+        return term and self._joined.count("\n", 0, term.start())
+
+    @cached_property
     def marks(self) -> set[str]:
         """The decimal marks that some cell proves, as 0,5 and 1.234,5 prove the comma."""
         return {mark for mark in ".," if mark in self._joined and self._proves(mark)}

@@ -25,6 +25,9 @@ MAX_COLUMNS = 20_000
 MAX_CELLS = 100_000_000
 MAX_LINE_LENGTH = 1_000_000
 
+_FULL_WIDTH = re.compile("[\uff0b\uff0d\uff0e\uff10-\uff19]+")
+"""Digits, signs and points as an East Asian keyboard types them."""
+
 
 def read_table(
     path: Source,
@@ -79,6 +82,7 @@ def _parse(
         )
     if not text.isascii():
         text = unicodedata.normalize("NFC", text).replace("\u200b", "")
+        text = _FULL_WIDTH.sub(lambda found: unicodedata.normalize("NFKC", found[0]), text)
     if declared := re.match(r'(?i)"?sep=([,;|\t])"?$', text[:8].partition("\n")[0]):
         separator, text = separator or declared[1], text[declared.end() :]
     lines = text.split("\n")

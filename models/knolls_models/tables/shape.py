@@ -10,6 +10,8 @@ from knolls_models.tables.numbers import is_number, is_word
 
 _REMARK = re.compile(r"(?<=[\d.])\s+(?:[#!]|//)(?:\s|[^\W\d]{2}).*|(?<=\S)\s+#\s[^,;\t|\"]*$")
 _FIGURES = re.compile(r"[-+.*\d][-+.*\deEdD]*")
+_FUSED = re.compile(r"\d\.\d+(?:[eEdD][-+]\d+)?(?:[-+]\d*\.\d|\*{3})")
+"""Fortran fields with no blank between them, as in 1.50-2.25 and 1.50*****."""
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,8 @@ class Shape:
         """Whether this is more like a row of data with a mistake in it than like text."""
         counted, worded = self.counted(cells), self.worded(cells)
         if worded and self.separator == BLANKS and len(cells) != self.width:
-            run_together = counted > 0 and all(map(_FIGURES.fullmatch, cells))
+            figures = all(map(_FIGURES.fullmatch, cells))
+            run_together = figures and (counted > 0 or any(map(_FUSED.search, cells)))
             return run_together or counted > worded or sum(map(is_number, cells)) >= len(self.numeric) > 1
         return counted >= max(worded, 1) or (len(cells) == self.width and counted > 0 and is_number(cells[0]))
 

@@ -72,6 +72,8 @@ class Table:
             # Na, none and a minus sign stand for a gap only among numbers.
             return self.text(index + 1)
         if not unread.any():
+            if (row := self._cells[index].first_term) is not None:
+                self._doubt_term(index, row)
             return values
         if (ambiguous == unread).all():
             raise self._unreadable(index, unread, ambiguous)
@@ -95,9 +97,9 @@ class Table:
         return values
 
     def text(self, key: Key) -> NDArray[np.str_]:
-        """The cells as they were written."""
+        """The cells as they were written, but for no-break spaces, which would set equal labels apart."""
         index = self._index(key)
-        cells = self._cells[index].cells()
+        cells = [cell.replace("\xa0", " ") for cell in self._cells[index].cells()]
         if len(cells) != len(self) or (np.diff(self.rows) < 0).any():
             cells = [cells[row - 1] for row in self.rows.tolist()]
         longest = max(cells, key=len, default="")
@@ -135,6 +137,11 @@ class Table:
         values, unread, ambiguous = self._cells[index].numbers
         taken = self.rows - 1
         return Numbers(values[taken], unread[taken], ambiguous[taken])
+
+    def _doubt_term(self, index: int, row: int) -> None:
+        for taken in np.flatnonzero(self.rows == row + 1).tolist():
+            cause = f"{self._cell(index, taken)} is read as a number with a D exponent."
+            warn(self.source, int(self.lines[taken]), f"{cause} If it is a label, write it as in 1D_2.")
 
     def _written(self, index: int, row: int) -> str:
         return self._cells[index].cells()[int(self.rows[row]) - 1]

@@ -20,6 +20,7 @@ CUT = 2.5
 
 _SAMPLE = 1500
 """The starts are compared on this many rows, so that their cost does not grow with the data."""
+_BATCH_NUMBERS = 2**20
 _FINALISTS = 10
 _MAX_STEPS = 30
 _MAX_TANGENTS = 8
@@ -61,17 +62,31 @@ def _search(fitted: Fitted, kept: int, robust: Robust) -> Indices:
     tangent, unknowns = fitted.tangent, fitted.data.unknowns
     random = np.random.default_rng(robust.seed)
     rows, size = tangent.rows, max(_SAMPLE, 20 * unknowns)
-    sample = tangent.part(np.sort(random.choice(rows, size, replace=False))) if len(rows) > size else tangent
+    sample = tangent.part(np.sort(random.choice(rows, size, replace=False)) if len(rows) > size else rows)
     kept = min(kept, len(rows))
     share = kept * len(sample.rows) // len(rows)
-    here = np.zeros(len(fitted.data.objective.free))
-    steps = [here]
-    for _ in range(robust.starts if unknowns else 0):
-        steps.append(sample.fit(random.choice(sample.rows, min(unknowns, share), replace=False)).step)
-    tried = sorted((_concentrate(sample, step, share, 2) for step in steps), key=lambda found: found[0])
-    finalists = [here, *(step for _, step in tried[:_FINALISTS])]
+    finalists = [np.zeros(len(fitted.data.objective.free))]
+    if unknowns:
+        starts = [
+            random.choice(sample.rows, min(unknowns, share), replace=False) for _ in range(robust.starts)
+        ]
+        finalists += _best_starts(sample, np.array(starts), share)
     _, step = min((_concentrate(tangent, step, kept, _MAX_STEPS) for step in finalists), key=lambda f: f[0])
     return _nearest(tangent.residuals(step), kept)
+
+
+def _best_starts(sample: Tangent, starts: Indices, kept: int) -> list[Vector]:
+    """The steps that lead after each start is refitted twice to its nearest points."""
+    found: list[tuple[float, Vector]] = []
+    batch = max(1, _BATCH_NUMBERS // (len(sample.rows) * starts.shape[1]))
+    for top in range(0, len(starts), batch):
+        subsets = starts[top : top + batch]
+        for _ in range(3):
+            steps = sample.steps(subsets)
+            squares = sample.residuals(steps) ** 2
+            subsets = np.argpartition(squares, kept - 1)[:, :kept]
+        found += zip(np.take_along_axis(squares, subsets, axis=1).sum(axis=1).tolist(), steps, strict=True)
+    return [step for _, step in sorted(found, key=lambda start: start[0])[:_FINALISTS]]
 
 
 def _concentrate(tangent: Tangent, step: Vector, kept: int, steps: int) -> tuple[float, Vector]:
