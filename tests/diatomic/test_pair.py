@@ -1,5 +1,6 @@
 """Each property against an analytic result."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -178,3 +179,44 @@ def test_absurd_sizes_are_refused():
         Pair(argon, 1e12).phase_shift(1.0)
     with pytest.raises(ValueError, match="whole number"):
         Pair(argon, 20).level(0.5)
+
+
+def square_well(depth, core, edge, wall=np.inf):
+    return lambda r: np.where(r < core, wall, np.where(r < edge, -depth, 0.0))
+
+
+@pytest.mark.parametrize("wall", [np.inf, 1e8])
+@pytest.mark.parametrize("edge", [*np.linspace(4.0, 6.0, 7), 3.1 * np.exp(0.5) + 1e-9])
+def test_virial_of_a_square_well(edge, wall):
+    T = np.array([90.0, 700.0])
+    pair = Pair(square_well(50, 3.1, edge, wall), 20)
+    exact = 2 * np.pi / 3 * MOLAR_VOLUME * (3.1**3 - (edge**3 - 3.1**3) * np.expm1(50 / BOLTZMANN / T))
+    assert_allclose(pair.virial(T, quantum=False), exact, rtol=1e-9)
+    with pytest.raises(EvaluationError, match="quantum = false"):
+        pair.virial(T)
+
+
+@pytest.mark.parametrize("edge", np.linspace(5.0, 6.0, 5))
+def test_level_and_phase_of_a_square_well(edge):
+    pair, c, width = Pair(square_well(50, 3.1, edge), 20), KINETIC / 20, edge - 3.1
+    energy = pair.level(np.arange(3))
+    inside, outside = np.sqrt((50 + energy) / c), np.sqrt(-energy / c)
+    assert_allclose(inside * width + np.arctan(inside / outside), np.pi * np.arange(1, 4), rtol=1e-9)
+    inside, outside = np.sqrt(57 / c), np.sqrt(7 / c)
+    exact = np.arctan(outside / inside * np.tan(inside * width)) - outside * edge
+    assert abs(np.sin(pair.phase_shift(7) - exact)) < 1e-8
+
+
+def test_an_attraction_needs_a_wall_of_either_kind():
+    def attraction(r):
+        return -150 * (3.1 / r) ** 6
+
+    x = 150 / BOLTZMANN / 200
+    series = 1 - sum(x**n / math.factorial(n) / (2 * n - 1) for n in range(1, 30))
+    for pair in (
+        Pair(attraction, 20, core=3.1),
+        Pair(lambda r: np.where(r < 3.1, np.inf, attraction(r)), 20),
+    ):
+        assert_allclose(pair.virial(200, quantum=False), 2 * np.pi / 3 * MOLAR_VOLUME * 3.1**3 * series, 1e-9)
+    with pytest.raises(EvaluationError, match="no repulsive wall"):
+        Pair(attraction, 20)

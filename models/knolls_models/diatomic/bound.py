@@ -32,7 +32,7 @@ def bound_levels(curve: Curve, j: int, wanted: set[int]) -> dict[int, Level]:
         return {}
     grid = _grid(curve, effective, _semiclassical(curve, effective, max(wanted) + 1, asymptote))
     rotation = curve.kinetic / grid.r**2
-    potential = curve(grid.r) + j * (j + 1) * rotation
+    potential = curve.across(grid.r) + j * (j + 1) * rotation
     band = curve.kinetic * grid.laplacian()
     band[ORDER] += grid.diagonal(potential)
     band = band[:, 1:-1]
@@ -69,7 +69,7 @@ def _grid(curve: Curve, effective: Vector, top: float) -> Elements:
     deepest = int(np.argmin(effective))
     reach = np.cumsum(lower * curve.r) * RUNG
     lower[reach > reach[deepest] + DECAY] = 0
-    return Elements.resolving(curve.r[first:last], np.maximum(wavenumber, lower)[first:last])
+    return Elements.resolving(curve.r[first:last], np.maximum(wavenumber, lower)[first:last], curve.steps)
 
 
 def _refined(

@@ -5,7 +5,7 @@ ladder, so a small change of the potential leaves the grid as it is, and results
 Only banded LAPACK routines and plain sums are used: their results do not depend on the number of threads.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 
 import numpy as np
@@ -36,10 +36,22 @@ def _lobatto() -> tuple[Vector, Vector, Matrix]:
     return nodes, 2 / (ORDER * (ORDER + 1) * heights**2), derivative
 
 
+def _with_steps(edges: Vector, steps: Iterable[float]) -> Vector:
+    """An edge at each step. One that is close moves there, for a sliver would spoil the eigenvalues."""
+    inside = [step for step in steps if edges[0] < step < edges[-1]]
+    if not inside:
+        return edges
+    lengths = np.diff(edges)
+    room = np.pad(np.minimum(lengths[:-1], lengths[1:]) / 10, 1)
+    apart = np.abs(edges[:, None] - inside).min(axis=1) >= room
+    return np.union1d(edges[apart], inside)
+
+
 class Elements:
     """Arrays hold a row for each element, and a column for each of its nodes."""
 
-    def __init__(self, edges: Vector) -> None:
+    def __init__(self, edges: Vector, steps: Iterable[float] = ()) -> None:
+        edges = _with_steps(edges, steps)
         nodes, weights, _ = _lobatto()
         self._half = np.diff(edges)[:, None] / 2
         self.r = edges[:-1, None] + self._half * (nodes + 1)
@@ -48,7 +60,7 @@ class Elements:
         self.mass = self.gather(self.weights)
 
     @classmethod
-    def resolving(cls, r: Vector, wavenumber: Vector) -> "Elements":
+    def resolving(cls, r: Vector, wavenumber: Vector, steps: Vector) -> "Elements":
         """Elements over a stretch of the ladder that resolve the given local wave number."""
         count = np.cumsum(np.hypot(wavenumber * r / PHASE, 1 / STRETCH)) * RUNG
         if count[-1] > MAX_ELEMENTS:
@@ -61,7 +73,7 @@ class Elements:
         # A short wave far out needs elements finer than the ladder.
         pieces = np.maximum(np.round(np.diff(count[np.unique(rungs)])), 1)
         marks = np.concatenate([[0], np.cumsum(pieces)])
-        return cls(np.interp(np.arange(marks[-1] + 1), marks, edges))
+        return cls(np.interp(np.arange(marks[-1] + 1), marks, edges), steps)
 
     def integral(self, values: Matrix) -> float:
         return float((self.weights * values).sum())

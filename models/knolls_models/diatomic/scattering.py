@@ -47,9 +47,9 @@ def phase_shifts(curve: Curve, energy: float, waves: Indices) -> Vector:
     phase = np.cumsum(wavenumber * curve.r) * RUNG
     first = max(int(np.searchsorted(phase, phase[np.argmax(curve.values < energy)] - DECAY)) - 1, 0)
     last = max(_reach(curve, MATCH * energy), first + 64)
-    grid = Elements.resolving(curve.r[first:last], np.maximum(wavenumber[first:last], k))
+    grid = Elements.resolving(curve.r[first:last], np.maximum(wavenumber[first:last], k), curve.steps)
     band = grid.laplacian()
-    band[ORDER] += grid.diagonal((curve(grid.r) - energy) / curve.kinetic)
+    band[ORDER] += grid.diagonal((curve.across(grid.r) - energy) / curve.kinetic)
     centrifugal = grid.diagonal(grid.r**-2.0)[1:]
     end = np.eye(1, len(centrifugal), len(centrifugal) - 1)[0]
     ratio = np.array([inverse(band[:, 1:], n * (n + 1) * centrifugal)(end)[-1] for n in waves])

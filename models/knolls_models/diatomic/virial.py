@@ -7,7 +7,7 @@ where b = 1 / kT and c = hbar^2 / 2 mu.
 
 import numpy as np
 
-from knolls_models.diatomic.curve import Curve
+from knolls_models.diatomic.curve import ASIDE, Curve
 from knolls_models.diatomic.elements import Elements
 from knolls_models.diatomic.units import BOLTZMANN, MOLAR_VOLUME
 from knolls_models.errors import EvaluationError
@@ -25,7 +25,9 @@ def second_virial(curve: Curve, temperatures: Vector, quantum: bool) -> Vector:
     distinct, place = np.unique(temperatures, return_inverse=True)
     inverse = 1 / (BOLTZMANN * distinct)
     grid = _grid(curve, OPAQUE / inverse.min())
-    potential = curve(grid.r)
+    potential = curve.across(grid.r)
+    if quantum:
+        _check_smooth(curve, OPAQUE / inverse.min())
     volume = (grid.weights * grid.r**2).ravel()
     gradient = volume * grid.slope(potential).ravel() ** 2 * (curve.kinetic / 12 if quantum else 0.0)
     integrals = grid.r[0, 0] ** 3 / 3 + inverse * _tail(curve, grid.r[-1, -1])
@@ -45,7 +47,18 @@ def _grid(curve: Curve, opaque: float) -> Elements:
     first = np.searchsorted(rungs, np.argmax(curve.values < opaque))
     if (curve.values >= opaque).all() or first >= len(rungs):
         raise EvaluationError("the potential does not fall to 0 far away, as a virial coefficient needs.")
-    return Elements(curve.r[rungs[max(first - 1, 0) :]])
+    return Elements(curve.r[rungs[max(first - 1, 0) :]], curve.steps)
+
+
+def _check_smooth(curve: Curve, opaque: float) -> None:
+    for step in curve.steps:
+        inner, outer = curve(step * np.array([1 - ASIDE, 1 + ASIDE]))
+        # A mismatch where two fitted forms are joined is no obstacle.
+        if max(inner, outer) < opaque and abs(outer - inner) > opaque / OPAQUE * 1e-3:
+            raise EvaluationError(
+                f"the potential jumps at {step:.4g} A, where a virial coefficient's quantum correction has "
+                "no value. Make it continuous, or set quantum = false."
+            )
 
 
 def _tail(curve: Curve, start: float) -> float:
