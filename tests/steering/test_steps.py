@@ -218,3 +218,28 @@ def test_a_failed_trial_cannot_be_accepted():
             fit.accept()
         fit.run("step factor=0.25\ntry\naccept")
         assert fit.values == approx([1.5])
+
+
+def test_a_datum_whose_derivative_fails_does_not_cost_the_column(peak):
+    def model(p):
+        peak.failing = [] if p[2] == peak.start[2] else [7]
+        return peak(p)
+
+    with knolls.InteractiveFit(model, peak.start, peak.observed, peak.sigma) as fit:
+        assert "A derivative failed for row 8" in fit.run("jacobian")
+        calls = peak.calls
+        fit.exclude("failed")
+        a, b = (np.delete(part, 7, axis=0) for part in weighted(peak, fit.values))
+        assert fit.step().changes == approx(np.linalg.lstsq(a, b)[0], rel=1e-4)
+        fit.run("include data\nexclude p2")
+        assert not fit.failed.any()
+        assert peak.calls == calls
+
+
+def test_later_jacobians_of_a_noisy_model_cost_one_evaluation_a_column(peak):
+    with knolls.InteractiveFit(lambda p: peak(p).round(5), peak.start, peak.observed, peak.sigma) as fit:
+        fit.run("step\ntry\naccept")
+        calls = peak.calls
+        a, b = weighted(peak, fit.values)
+        assert fit.step().changes == approx(np.linalg.lstsq(a, b)[0], abs=0.01)
+        assert peak.calls == calls + 5

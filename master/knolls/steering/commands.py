@@ -47,16 +47,19 @@ def execute(fit: InteractiveFit, line: str) -> str:
     return _command_for(verb).run(fit, line.strip()[len(verb) :].strip()) if verb else ""
 
 
-def replay(fit: InteractiveFit, script: str) -> None:
+def replay(fit: InteractiveFit, script: str) -> str:
+    """Carry out the lines, and give the last answer."""
+    answer = ""
     for number, line in enumerate(script.split("\n"), 1):
         if verb_of(line) in LEAVING:
             break
         try:
-            execute(fit, line)
+            answer = execute(fit, line) or answer
         except SteeringError as error:
             raise SteeringError(f"line {number}: {error}") from None
         if helm_of(fit).interrupted:
             raise KeyboardInterrupt
+    return answer
 
 
 def _command_for(verb: str) -> Command:

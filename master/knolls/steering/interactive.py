@@ -17,7 +17,7 @@ from knolls.identity import identified
 from knolls.job.definition import Job
 from knolls.job.load import load_job
 from knolls.journal import Journal
-from knolls.steering import cycles, jacobian, moves, switching
+from knolls.steering import cycles, jacobian, moves, switching, tables
 from knolls.steering.analysis import Trial
 from knolls.steering.helm import Helm
 from knolls.steering.state import Choice, SteeringError
@@ -122,6 +122,9 @@ class InteractiveFit:
     def __exit__(self, *exception: Any) -> None:
         self._resources.__exit__(*exception)
 
+    def __repr__(self) -> str:
+        return tables.standing(self._helm)
+
     # Where the fit stands
 
     @property
@@ -161,11 +164,11 @@ class InteractiveFit:
         """The decisions in force, as commands that `run` or `knolls steer` replays."""
         return self._helm.log.script()
 
-    def run(self, script: str) -> None:
-        """Carry out lines of the shell's commands, up to the first bad one."""
+    def run(self, script: str) -> str:
+        """Carry out lines of the shell's commands, up to the first bad one, and give the last answer."""
         from knolls.steering.commands import replay
 
-        replay(self, script)
+        return replay(self, script)
 
     # The super-Jacobian and its switches
 

@@ -42,8 +42,10 @@ class Shell:
         self._began = time.monotonic()
 
     def watch(self, done: int, total: int) -> None:
-        if time.monotonic() - self._began > _QUIET_SECONDS:
-            self._progress.tasks(done, total, self._pool)
+        if (seconds := time.monotonic() - self._began) > _QUIET_SECONDS:
+            reached = self._helm.reached if self._helm else []
+            best = f"  chi2 {reached[-1]:.8g}" if reached else ""
+            self._progress.tasks(done, total, self._pool, f"{seconds:.0f} s (Ctrl-C stops){best}")
 
     def tell(self, text: str) -> None:
         self._progress.note(text)

@@ -134,7 +134,7 @@ def _groups(helm: Helm) -> str:
 
 
 def _directions(helm: Helm, step: Step) -> str:
-    lengths = np.sqrt(np.cumsum(step.components**2))
+    lengths = np.hypot.accumulate(np.abs(step.components))
     rows = [
         [
             str(j + 1),
@@ -153,6 +153,8 @@ def _directions(helm: Helm, step: Step) -> str:
 def _by_direction(helm: Helm, corner: str, pick: Callable[[Step], Matrix], digits: int) -> str:
     free = np.flatnonzero(helm.state.switches.parameters)
     matrix = pick(_step(helm))[free]
+    if not matrix.size:
+        return "The constraints leave no direction free."
     return _matrix(corner, [helm.names.parameters[j] for j in free], _numbered(matrix), matrix, digits)
 
 
