@@ -114,7 +114,7 @@ def _parameters(trial: Trial) -> str:
         [name, repr(start), repr(written), "fixed" * bool(fixed)]
         for (name, start, written), fixed in zip(values, objective.fixed, strict=True)
     ]
-    return text_table(["parameter", "start", "as written", ""], rows[:SHOWN]) + _more(len(rows))
+    return text_table(["parameter", "start", "as evaluated", ""], rows[:SHOWN]) + _more(len(rows))
 
 
 def _data(trial: Trial) -> str:

@@ -75,14 +75,22 @@ def test_a_constrained_fit_outlives_a_stop_and_keeps_its_json_clean(example):
     folder = example("calcyj")
     data, source = folder / "rosenbrock.data", folder / "calcyj.f"
     data.write_text(
-        data.read_text().replace("= 1       0", "= 1       1").replace("-1.5", " 0.0").replace(" 1.5", " 1.0")
+        data.read_text().replace("0, 3*", "1, 3*").replace("-1.5", " 0.4").replace(" 1.5", " 0.6")
     )
-    stop = "      PRINT *, 'CALLED'\n      IF (P0(1) .GT. 0.7D0) STOP 'TOO FAR'\n      ZFNERR = .FALSE.\n"
+    stop = """      DATA NCALL /0/
+      NCALL = NCALL + 1
+      PRINT *, 'CALLED'
+      IF (NCALL .EQ. 10) STOP 'WORN OUT'
+      ZFNERR = .FALSE.
+"""
     source.write_text(source.read_text().replace("      ZFNERR = .FALSE.\n", stop))
     result = knolls_json("fit", data, "--model", source, "--differences", "--workers", 0)
     assert result["parameters"]["p1"]["value"] == pytest.approx(0.618796, abs=1e-4)
     report = (folder / "rosenbrock-out" / "report.txt").read_text()
-    assert all(part in report for part in ("TOO FAR", "super-Jacobian", "Covariance", "d2", "p1 + p2 = 1"))
+    assert all(
+        part in report
+        for part in ("WORN OUT", "super-Jacobian", "Covariance", "across valley", "p1 + p2 = 1")
+    )
 
 
 def test_check_shows_what_was_written_and_read(example):

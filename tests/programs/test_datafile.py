@@ -109,6 +109,7 @@ def test_a_damaged_deck_is_read_or_refused(read, start, length, text):
 def test_a_python_model_gets_the_controls(tmp_path, evaluator):
     (tmp_path / "x.data").write_text(DECK)
     body = 'p["well depth, De"] + 1000 * p.jcp["well depth, De"][0] + p.rcp["re/angstrom 123"][1]'
+    body += ' + p[1] - p["re/angstrom 123"]'
     (tmp_path / "m.py").write_text(f'def f(p, data):\n    return {body} + data["jcy1"] * data["rcy1"]\n')
     job = load_job(tmp_path / "x.data", model="m.py:f")
     assert evaluator(job)().values.tolist() == [7750.5, 8350.5]

@@ -30,6 +30,7 @@ def read_case(folder, instructions, output):
         ("l1 [a]1:4 [b]5:8\n& [c]9:12", "1.252.50-1D2", [1.25, 2.5, -100]),
         ("l1 (a)5:6 (b)7:20", "  123.5   7.25 8", [123.5, 7.25]),
         ("l1 (a)7:8", "-1.25-2.50-3.75", [-2.5]),
+        ("l1 [a]5:9 [b]10:14\nl1 [c]4:8", "r/\xc5-1.25-2.50\nr/\xc5-1.25-2.50", [-1.25, -2.5, -1.25]),
         ("l1 ~=~ (a)4:5", "x=12.5", [12.5]),
         ("l1 t4 !a!", "1.252.50", [2.5]),
         ("l1 t3 !a!", "9 12.5", [12.5]),
@@ -64,6 +65,7 @@ def test_reading(instructions, output, values):
         ("l1 !a!", "1983-08-03", "not a number"),
         ("l1 [a]1:3", "1 2", "columns 1 to 3 is not a number"),
         ("l1 [a]5:8", "1", "columns 5 to 8 is not a number"),
+        ("l1 [a]3:6", "\xc51.251.50", "in doubt"),
         ("l1 (a)2:3", "1   2", "blank"),
         ("l1 !a! t1", "100", "cannot go back"),
     ],
@@ -125,14 +127,35 @@ def test_the_pest_markers(cases, name):
 
 
 @pytest.mark.parametrize(
-    "text", ["1 -2.0\n3D0\n", "# head\n1.0-2.0,3 # note", "[1, -2, 3e0]", '{"C": 3, "a": 1, "b": -2, "d": 0}']
+    "text",
+    [
+        "1 -2.0\n3D0\n",
+        "# head\n1.0-2.0,3 # note",
+        "[1, -2, 3e0]",
+        '{"C": 3, "a": 1, "b": -2, "d": 0}',
+        "[ 1. -2.\n  3.]\n",
+        '{"values": [1, -2, 3]}',
+        "done\nC = 3D0\na,1\n b: -2\nd 0\n",
+    ],
 )
 def test_printed_values(text):
     assert printed_values(text, 3, ["a", "b", "c"]) == [1, -2, 3]
 
 
 @pytest.mark.parametrize(
-    "text", ["", "1 2", "1 2 3 4", "x = 1 2 3", "[1, 2, true]", "[1, 2", '{"a": 1}', "1 2 3.0-x"]
+    "text",
+    [
+        "",
+        "1 2",
+        "1 2 3 4",
+        "x = 1 2 3",
+        "[1, 2, true]",
+        "[1, 2",
+        '{"a": 1}',
+        "1 2 3.0-x",
+        "a 1\nb 2\nc x",
+        "a 1\nb 2\nc 3\na 4",
+    ],
 )
 def test_printed_faults(text):
     with pytest.raises(EvaluationError, match="printed"):

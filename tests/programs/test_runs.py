@@ -9,8 +9,10 @@ import pytest
 from support import wait_until
 
 from knolls.job.load import load_job
+from knolls.journal import Journal
 from knolls_models.errors import InputError, InputWarning
 from knolls_models.program import failures
+from knolls_solver.problem import Request
 
 PEST = 'templates = { "in.dat" = "in.tpl" }\ninstructions = { "out.dat" = "out.ins" }\n'
 FILES = {
@@ -86,6 +88,33 @@ def test_several_programs_each_give_their_rows(job, evaluator):
     assert evaluator(loaded)().values.tolist() == [0.1234568, 30, 40, 2, 50]
 
 
+def test_a_program_is_not_run_again_for_a_parameter_that_it_lacks(job, evaluator, tmp_path):
+    model = "".join(
+        f'[[model.programs]]\ncommand = "./run"\ntemplates = {{ in = "{name}.tpl" }}\nrows = {{ x = {x} }}\n'
+        for name, x in (("a", 2), ("b", 3))
+    )
+    files = {f"{name}.tpl": f"ptf ~\n~{name} ~\n" for name in "ab"}
+    with Journal(tmp_path / "journal") as journal:
+        evaluate = evaluator(job(model, f"tee -a {tmp_path}/runs < in", files), journal)
+        assert evaluate(np.array([1.0, 2])).values.tolist() == [1, 2]
+        points = [[3.0, 2], [1.0, 4], [3.0, 4]]
+        results = evaluate.evaluator.evaluate([Request(np.array(point)) for point in points])
+    assert [result.values.tolist() for result in results] == points
+    assert sorted((tmp_path / "runs").read_text().split()) == ["1.0", "2.0", "3.0", "4.0"]
+
+
+def test_a_script_saved_on_windows(job, evaluator):
+    files = {"run": "\ufeff#!/bin/sh\r\ncp in.dat out.dat\r\n"}
+    assert evaluator(job(f'command = "./run"\n{PEST}', files=files))().values.tolist() == [2, 0.1234568]
+
+
+def test_patterns_in_files_pass_over_the_job_and_its_results(job, tmp_path):
+    assert list(job(f'command = "./run"\nfiles = ["*.sh"]\n{PEST}').model.recipe.files) == ["run", "run.sh"]
+    (tmp_path / "job" / "fitted").mkdir()
+    loaded = job(f'command = "./run"\nfiles = ["."]\n{PEST}', files={"fitted/journal.knolls": ""})
+    assert set(loaded.model.recipe.files) == {"run", *FILES}
+
+
 def test_old_output_is_never_read(job, evaluator):
     script = "grep -q 0.5 in.dat || cp in.dat out.dat; echo spoiled >> table; test $(wc -l < table) = 1"
     model = f'command = ["./run"]\nfiles = ["out.dat", "table"]\n{PEST}'
@@ -133,6 +162,7 @@ def test_a_timeout_ends_the_run_and_its_children(job, evaluator, failed):
     ("model", "script", "message"),
     [
         ('command = ["./run"]', "kill -SEGV $$", "killed by signal 11"),
+        ('command = ["./run"]', "cat masses", r"list that in \[model\] files"),
         ('command = ["no-such-program"]', "", "could not be started.*Install it"),
         (
             'command = ["./made"]\nbuild = ["./run"]',

@@ -75,6 +75,8 @@ def _tasks(definitions: Sequence[Definition], inputs: ModelInputs) -> Iterator[t
             cause = "calculates none of the data, and will not be run."
             warnings.warn(str(definition.section.error(None, cause)), InputWarning, stacklevel=2)
             continue
+        widths = narrowest(definition.templates, len(inputs.names))
+        unused = [index for index, width in enumerate(widths) if definition.templates and not width]
         whole = definition.instructions or len(inputs.parts) == 1
         for part in [Part("", np.arange(len(owners)))] if whole else inputs.parts:
             if (rows := part.rows[owners[part.rows] == k]).size:
@@ -84,7 +86,7 @@ def _tasks(definitions: Sequence[Definition], inputs: ModelInputs) -> Iterator[t
                     names=None if names is None else [names[row] for row in rows],
                     columns=None if definition.instructions else _columns(inputs, rows),
                 )
-                yield Part(name if whole else f"{name}, {part.name}", rows), task
+                yield Part(name if whole else f"{name}, {part.name}", rows, unused), task
 
 
 def _owners(definitions: Sequence[Definition], inputs: ModelInputs) -> tuple[Indices, list[str] | None]:

@@ -11,10 +11,13 @@ from knolls_solver.problem import Vector
 
 
 class _ControlledParameters(Parameters):
-    """`p`, with each parameter's integer controls in `p.jcp[name]` and its real ones in `p.rcp[name]`."""
+    """`p`, by label or position, with integer controls in `p.jcp[label]` and real ones in `p.rcp[label]`."""
 
     jcp: Mapping[str, list[int]]
     rcp: Mapping[str, list[float]]
+
+    def __missing__(self, name: str | int) -> float:
+        return super().__missing__(name) if isinstance(name, str) else list(self.values())[name]
 
 
 def build(config: Mapping[str, Any], folder: Path) -> Model:

@@ -1,5 +1,7 @@
 """Read one program's keys in a job file, with its templates, instructions and files."""
 
+import codecs
+import glob
 import os
 import posixpath
 import warnings
@@ -21,6 +23,8 @@ from knolls_models.text import CODE_PAGES, read_bytes, read_text, recognise
 from knolls_protocol.recipe import ShippedFile, is_inside
 
 PROGRAM_KEYS = ("command", "shell", "build", "files", "templates", "instructions", "stdin", "stdout")
+
+_JOURNAL = "journal.knolls"
 
 
 class Definition(NamedTuple):
@@ -67,7 +71,7 @@ def read_program(section: Section, parameters: Sequence[str], common: Sequence[s
         if executed and "/" not in executed[0] and executed[0] in files:
             executed[0] = f"./{executed[0]}"
     program = plan.Program(
-        name=section.text("name", PurePosixPath(words[0]).name),
+        name=section.text("name", PurePosixPath(next(scripts_in(words[:3]), words[0])).name),
         command=command,
         build=build,
         files=list(files),
@@ -106,20 +110,39 @@ def _files(
     section: Section, common: Sequence[str], programs: Sequence[str], stdin: str | None, made: Sequence[str]
 ) -> dict[str, ShippedFile]:
     """The declared files and the program itself, less all that a run makes: an old output must not travel."""
-    folder = section.source.parent
+    folder = section.source.parent.absolute()
     executed = {posixpath.normpath(word) for word in programs if is_inside(word)}
     implied = [name for name in [*sorted(executed), stdin] if name and os.path.isfile(folder / name)]
     if "build" in section:
         implied = [name for name in implied if name != posixpath.normpath(programs[0])]
-    declared = [
-        name for name in [*common, *section.texts("files", [])] if posixpath.normpath(name) not in made
-    ]
+    listed = _matches(section, folder, [*common, *section.texts("files", [])])
+    declared = [name for name in listed if posixpath.normpath(name) not in made]
     files = ship_files(folder, [*declared, *implied], section.source)
     return {
-        name: ShippedFile(content, executable or name in executed)
+        name: ShippedFile(_runnable(content), True) if name in executed else ShippedFile(content, executable)
         for name, (content, executable) in sorted(files.items())
         if name not in made
     }
+
+
+def _matches(section: Section, folder: Path, patterns: Sequence[str]) -> Iterator[str]:
+    """The names that `files` means. A pattern passes over the job file and the results of fits."""
+    for pattern in patterns:
+        pattern = "*" if posixpath.normpath(pattern) == "." else pattern
+        if not is_inside(pattern) or os.path.exists(folder / pattern):
+            yield pattern
+            continue
+        found = sorted(glob.glob(pattern, root_dir=folder))
+        found = [name for name in found if not os.path.exists(folder / name.partition("/")[0] / _JOURNAL)]
+        yield from [name for name in found if name != section.source.name] or [pattern]
+
+
+def _runnable(content: bytes) -> bytes:
+    """A script that was saved on Windows, as a Unix kernel and shell need it."""
+    text = content.removeprefix(codecs.BOM_UTF8)
+    if not text.startswith(b"#!") or b"\0" in text:
+        return content
+    return text.replace(b"\r\n", b"\n")
 
 
 def _check_words(section: Section, words: Sequence[str], present: Sequence[str]) -> None:

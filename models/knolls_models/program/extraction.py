@@ -115,11 +115,27 @@ class _Cursor:
         self._column = blanks.end() if blanks else len(self.line)
 
     def _fixed(self, start: int, end: int) -> float:
+        if not self.line[:end].isascii():
+            start, end = self._bytes_or_characters(start, end)
         self._column, self._lost = end, False
         try:
             return real(self.line[start:end])
         except ValueError:
             raise _Miss(f'"{self.line[start:end]}" in columns {start + 1} to {end} is not a number') from None
+
+    def _bytes_or_characters(self, start: int, end: int) -> tuple[int, int]:
+        """PEST counts columns in bytes, and an editor in characters. The right count cuts no number."""
+        left, right = (len(self.line.encode()[:edge].decode(errors="ignore")) for edge in (start, end))
+        spans = [number.span() for number in NUMBER.finditer(self.line)]
+        readings = {}
+        for edges in ((left, right), (start, end)):
+            held = [span for span in spans if span[0] < edges[1] and edges[0] < span[1]]
+            if len(held) == 1 and edges[0] <= held[0][0] and held[0][1] <= edges[1]:
+                readings[held[0]] = edges
+        if len(readings) != 1:
+            cause = "columns are in doubt behind a letter of several bytes; read by a marker and !name!"
+            raise _Miss(cause)
+        return next(iter(readings))
 
     def _semi_fixed(self, start: int, end: int) -> float:
         limit = self._column if self._column < end and not self._tabbed else 0

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Sequence
@@ -21,6 +22,7 @@ from knolls_models.program.templates import parse_template, spell_point
 from knolls_models.text import decode, read_bytes
 from knolls_solver.problem import Vector
 
+_LACKS_FILE = re.compile("No such file|Cannot open file|No module named|: not found", re.IGNORECASE)
 _CONTROLS_AS_BLANKS = bytes(32 if code < 32 and code not in b"\t\n\r" else code for code in range(256))
 
 
@@ -128,6 +130,8 @@ class _Runner:
         tails = {stream: text for stream, name in streams.items() if (text := processes.tail(run / name))}
         tails = tails or {name: text for name in self._instructions if (text := processes.tail(run / name))}
         lines += [f"The end of its {stream}:\n{text}" for stream, text in tails.items()]
+        if any(map(_LACKS_FILE.search, tails.values())):
+            lines.append("If it lacks a file or module of yours, list that in [model] files.")
         return "\n".join([*lines, keep(run, self._program["name"])])
 
 

@@ -3,20 +3,49 @@
 import json
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 from knolls_models.errors import EvaluationError
+from knolls_models.fortran import NUMBER, real
 from knolls_models.program.pest import Names
 from knolls_models.program.words import numbers_in
 
 _REMEDY = "Print one number for each row, and messages to standard error."
+_NAMED = re.compile(r"(.*?[^\s,:=])[\s,:=]+([^\s,:=]+)")
 
 
 def printed_values(text: str, count: int, names: Sequence[str] | None) -> list[float]:
-    """`count` values: plain numbers or a JSON list in the rows' order, or a JSON object by their names."""
-    values = _from_json(text, names) if text.lstrip()[:1] in ("[", "{") else _from_words(text)
+    """`count` values: numbers or a list in the rows' order; a JSON object or "name value" lines by name."""
+    whole = text.strip()
+    if re.fullmatch(r"\[[^\[\],]*\]", whole) and "null" not in whole:  # As NumPy prints an array.
+        values = _from_words(whole[1:-1])
+    elif whole[:1] in ("[", "{"):
+        values = _from_json(text, names)
+    else:
+        values = _from_named_lines(text, names or ()) or _from_words(text)
     if len(values) != count:
         raise EvaluationError(f"it printed {len(values)} values for {count} rows. {_REMEDY}")
+    return values
+
+
+def _from_named_lines(text: str, names: Sequence[str]) -> list[float]:
+    """Empty unless each name begins one line. Names that are numbers could not be told from values."""
+    if all(NUMBER.fullmatch(name) for name in names):
+        return []
+    lines = [found for line in text.split("\n") if (found := _NAMED.fullmatch(line.strip()))]
+    words, counts = {found[1]: found[2] for found in lines}, Counter(found[1] for found in lines)
+    known, lookup = list(words), Names(words)
+    values = []
+    for name in names:
+        if (index := lookup.find(name)) is None:
+            return []
+        if counts[known[index]] > 1:
+            raise EvaluationError(f'it printed "{name}" {counts[known[index]]} times. {_REMEDY}')
+        try:
+            values.append(real(words[known[index]]))
+        except ValueError as fault:
+            raise EvaluationError(f'in what it printed for "{name}", {fault}. {_REMEDY}') from None
     return values
 
 
@@ -37,6 +66,12 @@ def _from_json(text: str, names: Sequence[str] | None) -> list[float]:
         document = json.loads(text, parse_int=float)
     except (ValueError, RecursionError) as error:
         raise EvaluationError(f"what it printed is not JSON ({error}). {_REMEDY}") from None
+    if (
+        isinstance(document, dict)
+        and len(document) == 1
+        and isinstance(only := next(iter(document.values())), list)
+    ):
+        document = only
     if isinstance(document, dict):
         if names is None:
             raise EvaluationError(

@@ -90,9 +90,7 @@ def _remedy(error: OSError, program: str, folder: Path) -> str:
     if error.errno == errno.ENOEXEC:
         return "Compile it for this machine, or begin a script with a line such as #!/bin/sh."
     if error.errno == errno.ENOENT and "/" in program and (folder / program).is_file():
-        return (
-            "Its #! line names a missing interpreter, or ends as on Windows; or it was built for elsewhere."
-        )
+        return "Its #! line names a missing interpreter, or it was built for another system."
     if error.errno == errno.EACCES:
         return f"Make it executable, and set TMPDIR if {folder.parent} does not allow programs."
     return "Install it on every worker, or list it in [model] files."
