@@ -243,3 +243,43 @@ def test_later_jacobians_of_a_noisy_model_cost_one_evaluation_a_column(peak):
         a, b = weighted(peak, fit.values)
         assert fit.step().changes == approx(np.linalg.lstsq(a, b)[0], abs=0.01)
         assert peak.calls == calls + 5
+
+
+SPLIT = """
+import numpy as np
+
+def predict(p, data):
+    with open({log!r}, "a") as log:
+        log.write(data["kind"][0] + " ")
+    return p["a"] * np.exp(-data["x"] / p["tau"])
+"""
+
+
+def test_data_left_out_of_the_super_jacobian_cost_no_tasks(tmp_path):
+    log, x = tmp_path / "log", np.arange(8.0)
+    rows = "".join(f"{'quick' if at < 4 else 'slow'},{at},{3 * np.exp(-at / 2) + at % 2 / 99}\n" for at in x)
+    (tmp_path / "data.csv").write_text("kind,x,y\n" + rows)
+    (tmp_path / "model.py").write_text(SPLIT.format(log=str(log)))
+    (job := tmp_path / "job.toml").write_text(
+        'model = {python = "model.py:predict", split = "kind"}\n'
+        'parameters = {a = 2, tau = 3}\ndata = {file = "data.csv", observed = "y"}\n'
+    )
+
+    def tasks(script):
+        log.write_text("")
+        fit.run(script)
+        return log.read_text().count("quick"), log.read_text().count("slow")
+
+    with knolls.InteractiveFit.from_job(job) as fit, knolls.InteractiveFit.from_job(job) as again:
+        assert tasks("jacobian without slow row:2")[1] == 0
+        assert tasks("include row:2") == (0, 0)
+        assert tasks("step\ntry\naccept\njacobian") == (3, 1)
+        assert tasks("auto 20")[1] == 1
+        assert not fit.failed.any()
+        quick, slow = tasks("include slow")
+        assert quick == 0 < slow
+        a, tau = fit.values
+        slopes = np.exp(-x / tau)[:, None] * np.column_stack([x**0, a * x / tau**2])
+        assert fit.result().jacobian == approx(slopes, rel=1e-5)
+        again.run(fit.script())
+        assert again.history == fit.history

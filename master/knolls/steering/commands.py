@@ -103,9 +103,10 @@ group: or constraint: before it."""
 
 
 @_command(
-    "jacobian [all | PARAMETER...] [central] [without DATA...]",
+    "jacobian [all | NAME...] [central] [without DATA...]",
     """Compute the super-Jacobian at this point.
-It has the switched-in parameters and those named, and all data but those after `without`.
+It has the switched-in parameters and those named (`all`: every one), and all data. The data after
+`without` are switched out, and Jacobians skip their tasks until they are switched in or named.
 `central` takes two-sided differences.""",
 )
 def _jacobian(fit: InteractiveFit, text: str) -> str:

@@ -8,7 +8,7 @@ from knolls.driver import INTERRUPTED, drive
 from knolls.steering.analysis import Analysis, Trial
 from knolls.steering.helm import Helm
 from knolls.steering.state import Choice, Column, State, SteeringError, exact
-from knolls_solver.problem import Evaluation
+from knolls_solver.problem import Evaluation, Mask
 from knolls_solver.rules import Fletcher
 from knolls_solver.solution import Solution
 from knolls_solver.solver import Solver
@@ -36,12 +36,13 @@ def auto(helm: Helm, cycles: int, rule: str, lam: float | None, width: int | Non
     solver = Solver(
         state.problem(job), replace(job.settings, max_iterations=cycles), rule=fletcher, known=known
     )
-    helm.cycles = solver.history
+    rows = helm.whole_tasks(state.coverage | state.switches.data)
+    helm.cycles, helm.evaluator.rows = solver.history, rows
     try:
         end = drive(solver, helm.evaluator, width=width, max_time=job.max_time, resumable=False)
         trace = helm.reached
     finally:
-        helm.cycles = ()
+        helm.cycles, helm.evaluator.rows = (), None
     helm.interrupted = end.message.startswith(INTERRUPTED)
 
     damping = (fletcher.damping, fletcher.cutoff) if fletcher else None
@@ -50,7 +51,7 @@ def auto(helm: Helm, cycles: int, rule: str, lam: float | None, width: int | Non
     replay = (
         f"{helm.names.setting(state.point, end.values)}  # {command}" if timed else f"{command} width={width}"
     )
-    helm.decide(command, replace(_state_at(helm, end), damping=damping), replay, trace)
+    helm.decide(command, replace(_state_at(helm, end, rows), damping=damping), replay, trace)
     return f"{solver.iterations} of {cycles} cycles done. {end.message}"
 
 
@@ -73,11 +74,18 @@ def _fletcher(state: State, choice: Choice | None) -> Fletcher:
     return rule
 
 
-def _state_at(helm: Helm, end: Solution) -> State:
-    moved = helm.moved(end.values, Evaluation(end.calculated))
+def _state_at(helm: Helm, end: Solution, rows: Mask) -> State:
+    """Where cycles on these `rows` ended. The other data are calculated there, unless that is interrupted."""
+    answer = Evaluation(end.calculated)
+    if not rows.all() and not helm.interrupted:
+        try:
+            answer = helm.evaluate(end.values)
+        except KeyboardInterrupt:
+            helm.interrupted = True
+    moved = helm.moved(end.values, answer)
     if end.jacobian is not None and end.blur is not None:
         free = np.flatnonzero(moved.switches.parameters).tolist()
         columns = {j: Column(end.jacobian[:, j].copy(), float(end.blur[j])) for j in free}
-        kept = moved.columns if moved.covered is None else {}
-        moved = replace(moved, columns={**kept, **columns}, covered=None)
+        kept = moved.columns if np.array_equal(moved.coverage, rows) else {}
+        moved = replace(moved, columns={**kept, **columns}, covered=None if rows.all() else rows)
     return replace(moved, verdict=end.message if end.converged else "")

@@ -15,14 +15,14 @@ from knolls_solver.stepping import Scales
 
 
 def differenced(
-    helm: Helm, wanted: Sequence[int], rows: Mask | None, central: bool
+    helm: Helm, wanted: Sequence[int], rows: Mask | None, central: bool, noise: float | None
 ) -> tuple[dict[int, Column], float | None, str]:
     """The columns at this point, the model's relative noise, and its words if any evaluation failed."""
     state = helm.state
     values = state.calculated if rows is None else np.where(rows, state.calculated, np.nan)
-    columns: dict[int, Column] = {}
-    noise, error = state.noise, ""
-    while wanted:
+    columns = dict.fromkeys(wanted, Column(np.full(len(values), np.nan), 0.0))
+    error = ""
+    while wanted and (np.isfinite(values) & switchable(helm.job).data).any():
         objective = _objective(helm, wanted, np.isfinite(values))
         with np.errstate(all="ignore"):
             here = objective.point(state.point, Evaluation(values))

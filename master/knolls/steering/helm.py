@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
@@ -24,11 +25,13 @@ class _Counting(Evaluator):
     """Counts each round in the log, and tells the pool whether tasks may still be out."""
 
     log: Log
+    rows: Mask | None = None
+    """The data that automatic cycles need."""
 
     def evaluate(self, requests: Sequence[Request], rows: Mask | None = None) -> list[Evaluation]:
         computed = self.computed
         try:
-            evaluations = super().evaluate(requests, rows)
+            evaluations = super().evaluate(requests, self.rows if rows is None else rows)
         except BaseException:
             mark_interrupted(self.pool, True)
             raise
@@ -91,6 +94,13 @@ class Helm:
     def evaluate(self, point: Vector) -> Evaluation:
         return self.evaluator.evaluate([Request(point)])[0]
 
+    def whole_tasks(self, rows: Mask) -> Mask:
+        """These data with all that their tasks calculate anyway."""
+        whole = rows.copy()
+        for part in self.job.model.parts:
+            whole[part.rows] = rows[part.rows].any()
+        return whole
+
     def decide(self, command: str, state: State, replay: str = "", trace: Sequence[float] = ()) -> None:
         analysis = Analysis(self.job, self.names, state)
         self.log.add(Decision(state, analysis.chi2, command, self.log.head, replay, trace))
@@ -99,9 +109,8 @@ class Helm:
     def moved(self, point: Vector, answer: Evaluation) -> State:
         """The state at another point, with the Jacobian if the way here has passed that point."""
         here = self.state
-        moved = State(
-            point, answer.values, here.switches, answer.error, noise=here.noise, damping=here.damping
-        )
+        kept: dict[str, Any] = {"covered": here.covered, "noise": here.noise, "damping": here.damping}
+        moved = State(point, answer.values, here.switches, answer.error, **kept)
         for earlier in (decision.state for decision in reversed(self.log.in_force())):
             if earlier.columns and np.array_equal(earlier.point, point):
                 return replace(

@@ -172,14 +172,19 @@ class InteractiveFit:
 
     # The super-Jacobian and its switches
 
-    def jacobian(self, *parameters: str, without: Iterable[str] = (), central: bool = False) -> None:
-        """Compute the columns of the switched-in and the named parameters, for all data but `without`."""
-        named = switching.select(self._helm, parameters)
+    def jacobian(self, *names: str, without: Iterable[str] = (), central: bool = False) -> None:
+        """Compute the columns of the switched-in and the named parameters.
+
+        The data in `without` are switched out, and later Jacobians skip their tasks too, until they are
+        switched in or named.
+        """
+        named = switching.select(self._helm, names)
         left_out = switching.select(self._helm, [without] if isinstance(without, str) else without)
-        if np.concatenate([named.data, named.constraints, left_out.parameters, left_out.constraints]).any():
-            raise SteeringError("Name the parameters to add, and after `without` the data to leave out.")
+        if np.concatenate([named.constraints, left_out.parameters, left_out.constraints]).any():
+            raise SteeringError("Name the parameters or data to add, and after `without` the data to skip.")
         switching.switch(self._helm, left_out, False)
-        jacobian.complete(self._helm, named.parameters, ~left_out.data, central)
+        named.data[left_out.data] = False
+        jacobian.complete(self._helm, named, left_out.data, central)
 
     def exclude(self, *names: str, data: ArrayLike = ()) -> None:
         """Switch out parameters, data, groups or constraints by name, or `data` by position or mask."""

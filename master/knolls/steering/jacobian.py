@@ -7,7 +7,7 @@ import numpy as np
 
 from knolls.steering.differencing import differenced
 from knolls.steering.helm import Helm
-from knolls.steering.state import Column, SteeringError, switchable
+from knolls.steering.state import Column, SteeringError, Switches, switchable
 from knolls_solver.problem import Mask, Request
 
 
@@ -18,34 +18,40 @@ def prepare(helm: Helm) -> None:
     complete(helm)
 
 
-def complete(helm: Helm, extra: Mask | None = None, rows: Mask | None = None, central: bool = False) -> None:
-    """Compute what the super-Jacobian lacks of the switched-in and `extra` parameters, and of `rows`."""
+def complete(
+    helm: Helm, extra: Switches | None = None, without: Mask | None = None, central: bool = False
+) -> None:
+    """Compute what the super-Jacobian lacks of the switched-in and the `extra` parameters and data."""
     state, names = helm.state, helm.names
     if not np.isfinite(state.calculated).any():
         raise SteeringError(f"{helm.analysis.fault}\n{state.error}".strip())
-    on = state.switches.parameters
-    wanted = (on if extra is None else on | extra) & switchable(helm.job).parameters
-    covered = np.ones_like(state.switches.data) if state.covered is None else state.covered
-    if rows is None:
-        rows = covered | state.switches.data
-    elif state.columns:
-        rows = rows | covered
-    outgrown = (rows & ~covered).any() or (central and not state.central)
-    kept = {} if outgrown else dict(state.columns)
+    extra = extra or names.none()
+    on, had = state.switches.parameters, state.coverage
+    wanted = (on | extra.parameters) & switchable(helm.job).parameters
+    rows = helm.whole_tasks((had if without is None else had & ~without) | state.switches.data | extra.data)
+    if not rows.any():
+        raise SteeringError(helm.analysis.fault)
+    kept = {} if central and not state.central else dict(state.columns)
     lacking = sorted({*np.flatnonzero(wanted).tolist(), *state.columns} - kept.keys())
-    if not lacking:
+    if not lacking and np.array_equal(rows, had):
         return
-    part, central = None if rows.all() else rows, central or state.central
-    columns, noise, error = _columns(helm, lacking, part, central)
 
-    words = ["jacobian", *names.describe(names.none()._replace(parameters=wanted & ~on))]
-    if central:
-        words.append("central")
-    if part is not None:
-        words += ["without", *names.describe(names.none()._replace(data=~part))]
-    grown = replace(
-        state, columns=kept | columns, covered=part, central=central, noise=noise, error=state.error or error
-    )
+    central, noise, error = central or state.central, state.noise, state.error
+    if kept and (added := rows & ~had).any():
+        columns, noise, said = _columns(helm, sorted(kept), added, central, noise)
+        for j, old in kept.items():
+            kept[j] = Column(np.where(added, columns[j].slopes, old.slopes), max(old.blur, columns[j].blur))
+        error = error or said
+    covered = None if rows.all() else rows
+    if lacking:
+        columns, noise, said = _columns(helm, lacking, covered, central, noise)
+        kept, error = kept | columns, error or said
+
+    added_by_name = names.none()._replace(parameters=wanted & ~on, data=rows & ~had)
+    words = ["jacobian", *names.describe(added_by_name), *["central"] * central]
+    if (dropped := had & ~rows).any():
+        words += ["without", *names.describe(names.none()._replace(data=dropped))]
+    grown = replace(state, columns=kept, covered=covered, central=central, noise=noise, error=error)
     helm.decide(" ".join(words), grown)
 
 
@@ -53,7 +59,7 @@ def retry(helm: Helm) -> None:
     helm.journal.retry()
     state = helm.state
     answer = helm.evaluate(state.point)
-    sound = np.isfinite(answer.values) & (True if state.covered is None else state.covered)
+    sound = np.isfinite(answer.values) & state.coverage
     columns = {j: column for j, column in state.columns.items() if np.isfinite(column.slopes[sound]).all()}
     mended = replace(state, calculated=answer.values, error=answer.error, columns=columns, verdict="")
     helm.decide("retry", mended)
@@ -62,7 +68,7 @@ def retry(helm: Helm) -> None:
 
 
 def _columns(
-    helm: Helm, wanted: Sequence[int], rows: Mask | None, central: bool
+    helm: Helm, wanted: Sequence[int], rows: Mask | None, central: bool, noise: float | None
 ) -> tuple[dict[int, Column], float | None, str]:
     """Columns at this point, the model's noise, and its words if any of them failed."""
     state, evaluator = helm.state, helm.evaluator
@@ -70,5 +76,5 @@ def _columns(
         (answer,) = evaluator.evaluate([Request(state.point, True)], rows)
         if answer.jacobian is not None:
             columns = {j: Column(slopes.copy(), 0.0) for j, slopes in enumerate(answer.jacobian.T)}
-            return columns, state.noise, answer.error
-    return differenced(helm, wanted, rows, central)
+            return columns, noise, answer.error
+    return differenced(helm, wanted, rows, central, noise)

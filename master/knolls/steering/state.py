@@ -99,7 +99,7 @@ class State:
     columns: Mapping[int, Column] = field(default_factory=dict)
     """The super-Jacobian at `point`, by parameter."""
     covered: Mask | None = None
-    """The data of the super-Jacobian; None for all."""
+    """The data of the super-Jacobian, here and at later points; None for all."""
     central: bool = False
     noise: float | None = None
     """The model's relative noise, once the first differences have measured it."""
@@ -127,9 +127,13 @@ class State:
         return replace(job.problem, start=self.point, fixed=~free, included=included, constraints=constraints)
 
     @property
+    def coverage(self) -> Mask:
+        return np.ones(len(self.calculated), bool) if self.covered is None else self.covered
+
+    @property
     def missing(self) -> list[int]:
         """The switched-in parameters whose columns are lacking, wholly or for some switched-in data."""
-        whole = self.covered is None or not (self.switches.data & ~self.covered).any()
+        whole = not (self.switches.data & ~self.coverage).any()
         return [
             j for j in np.flatnonzero(self.switches.parameters).tolist() if not whole or j not in self.columns
         ]
@@ -162,7 +166,7 @@ class State:
         for j, column in self.columns.items():
             if self.switches.parameters[j] and j not in self.broken:
                 failed |= ~np.isfinite(column.slopes)
-        return ~np.isfinite(self.calculated) | (failed if self.covered is None else failed & self.covered)
+        return ~np.isfinite(self.calculated) | (failed & self.coverage)
 
 
 def switchable(job: Job) -> Switches:

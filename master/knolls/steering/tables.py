@@ -32,8 +32,7 @@ def standing(helm: Helm) -> str:
 
 def after_jacobian(helm: Helm) -> str:
     state = helm.state
-    rows = len(state.calculated) if state.covered is None else state.covered.sum()
-    lines = [f"Super-Jacobian: {rows} data by {len(state.columns)} parameters."]
+    lines = [f"Super-Jacobian: {state.coverage.sum()} data by {len(state.columns)} parameters."]
     if not helm.analysis.obstacle:
         step = helm.analysis.step(Choice())
         lines += [f"Singular values (scaling 1): {'  '.join(_number(s, 5) for s in step.singular_values)}"]

@@ -57,7 +57,7 @@ class Controls {
     const on = this.page.wanted("data"), out = range(on.length).filter(i => !on[i]);
     return [
       "jacobian", $("jacobian-all").checked && "all", $("jacobian-central").checked && "central",
-      !$("jacobian-data").checked && out.length && `without ${this.page.words("data", out)}`,
+      $("jacobian-data").checked ? "data" : out.length && `without ${this.page.words("data", out)}`,
     ].filter(Boolean).join(" ");
   }
 
