@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import ROOT, knolls_json, run_knolls
+from support import ROOT, knolls_json
 from threadpoolctl import threadpool_limits
 
 from knolls import Pool
@@ -111,14 +111,6 @@ def test_a_mistake_is_named(tmp_path, old, new, message):
         evaluated(tmp_path, JOB.replace(old, new), ROWS.replace(old, new))
 
 
-def test_the_argon_example_finds_the_published_well(tmp_path):
-    run_knolls("init", "argon", tmp_path)
-    result = knolls_json("fit", tmp_path / "job.toml", "--workers", 2, "--no-plots")
-    assert result["parameters"]["De"]["value"] == pytest.approx(99.55, abs=0.3)
-    assert result["parameters"]["re"]["value"] == pytest.approx(3.757, abs=0.005)
-    assert result["parameters"]["C6"] == {"value": 64.3, "error": None}
-
-
 def test_argon_from_the_measured_virial_coefficients(cases, tmp_path):
     shutil.copytree(ROOT / "examples/argon", tmp_path, dirs_exist_ok=True)
     constants = (tmp_path / "data.csv").read_text().splitlines()[:4]
@@ -131,3 +123,19 @@ def test_argon_from_the_measured_virial_coefficients(cases, tmp_path):
     assert result["converged"] and result["dof"] == 268
     assert depth == {"value": pytest.approx(99.77, abs=0.3), "error": pytest.approx(0.07, abs=0.005)}
     assert distance == {"value": pytest.approx(3.758, abs=0.005), "error": pytest.approx(0.002, abs=0.0005)}
+
+
+def test_the_argon_example_finds_the_published_well_to_the_same_bit_anywhere(tmp_path):
+    results = [
+        knolls_json(
+            *("fit", ROOT / "examples/argon/job.toml", "--out", tmp_path / workers, "--no-plots"),
+            *("--workers", workers, "--width", 4),
+            env=dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"], threads),
+        )
+        for workers, threads in (("0", "4"), ("2", "1"))
+    ]
+    assert results[0] == results[1]
+    result = results[0]
+    assert result["parameters"]["De"]["value"] == pytest.approx(99.55, abs=0.3)
+    assert result["parameters"]["re"]["value"] == pytest.approx(3.757, abs=0.005)
+    assert result["parameters"]["C6"] == {"value": 64.3, "error": None}

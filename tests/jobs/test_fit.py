@@ -1,6 +1,7 @@
 """knolls init and knolls fit, as users run them."""
 
 import csv
+import shutil
 import signal
 import subprocess
 
@@ -8,7 +9,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import curve_fit
-from support import ROOT, knolls_json, run_knolls, started, strict_json, wait_until
+from support import ROOT, free_address, knolls_json, run_knolls, started, strict_json, wait_until
 
 
 @pytest.fixture(autouse=True)
@@ -93,3 +94,30 @@ def test_init_lists_suggests_and_never_overwrites(tmp_path):
     (tmp_path / "model.py").write_text("mine")
     assert "model.py" in run_knolls("init", "decay", tmp_path, status=2).stderr
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("model.py", "mine")]
+
+
+def test_a_file_that_no_fit_wrote_is_kept(decay):
+    path = decay(files={"fit.png": "mine", "density.png": "mine"})
+    arguments = ("fit", path, "--workers", 0, "--out", path.parent)
+    assert "fit.png: no fit wrote this" in run_knolls(*arguments, status=2).stderr
+    (path.parent / "fit.png").rename(path.parent / "my.png")
+    run_knolls(*arguments)
+    (path.parent / "journal.knolls").unlink()
+    run_knolls(*arguments)
+    assert (path.parent / "density.png").read_text() == "mine"
+
+
+def test_a_model_and_its_files_reach_a_worker_that_cannot_see_them(decay, tmp_path):
+    model = "from shape import curve\ndef predict(p, data): return curve(p, data['t']) + p['background']"
+    shape = "import numpy as np\nbase = np.loadtxt('e.dat')\n"
+    shape += "def curve(p, t): return p['a'] / base ** (t / p['tau'])"
+    path = decay(files={"model.py": model, "shape.py": shape, "e.dat": repr(np.e)})
+    address, key, out = free_address(), tmp_path / "key", tmp_path / "out"
+    run_knolls("keygen", key)
+    arguments = ("fit", path, "--workers", address, "--key", key, "--out", out, "--json")
+    with started(*arguments, stdout=subprocess.PIPE) as master:
+        wait_until((out / "journal.knolls").exists)
+        shutil.rmtree(path.parent)
+        with started("worker", address, "--key", key, "--slots", 1, cwd=tmp_path):
+            result = strict_json(master.communicate(timeout=100)[0])
+    assert result["converged"] and values(result)[1] == pytest.approx(2.006, abs=0.001)

@@ -205,3 +205,54 @@ def test_a_column_that_the_model_keeps_counts_as_read(decay, pool, tmp_path):
         Evaluator(load_job(decay(files=files)).model, pool, journal).evaluate(requests)
         changed = load_job(decay(files=files | {"decay.csv": ROWS.replace("3,1", "4,1")}))
         assert Evaluator(changed.model, pool, journal).evaluate(requests[1:])[0].values.tolist() == [4, 2, 1]
+
+
+@pytest.mark.parametrize(
+    ("head", "path"),
+    [
+        ("", "'tables/k.dat'"),
+        ("NAME = './tables/k.dat'", "NAME"),
+        ("from pathlib import Path\nHERE = Path(__file__).resolve().parent", "HERE / 'tables' / 'k.dat'"),
+        ("import os\nhere = os.path.dirname(__file__)", "os.path.join(here, 'tables', 'k.dat')"),
+        ("import os\nhere = os.path.dirname(os.path.abspath(__file__))", "f'{here}/tables/k.dat'"),
+        ("from names import TABLE", "TABLE"),
+        ("def table(name='tables/k.dat'): return name", "table()"),
+        ("", "'ABSOLUTE/tables/k.dat'"),
+    ],
+)
+def test_a_file_that_the_code_names_is_part_of_the_model(decay, evaluate, tmp_path, head, path):
+    body = f"return data['t'] + 1 / np.loadtxt({path}) / 2".replace("ABSOLUTE", str(tmp_path / "decay"))
+    files = model(body, f"import numpy as np\n{head}") | {"names.py": "TABLE = 'tables/k.dat'"}
+    jobs = []
+    for k in (1, 1, 4):
+        jobs.append(load_job(decay(files=files | {"tables/k.dat": str(k)})))
+        assert evaluate(jobs[-1]).values[0] == 1 / k / 2
+    first, same, edited = (job.model.recipe.name for job in jobs)
+    assert first == same != edited
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        "def log(): open('HOME/calls.log', 'a').write('.')",
+        "LOG = 'HOME/calls.log'\ndef count(): open(LOG, mode='w').write(open(LOG).read() + '.')",
+        "LOG = Path('HOME') / 'calls.log'\ndef count(): LOG.write_text(LOG.read_text() + '.')",
+        "NAME = 'calls.log'\ndef log(): return Path(os.environ['LOGS']) / NAME",
+        "def log(): return os.path.join(os.environ['LOGS'], 'calls.log')",
+        "if __name__ == '__main__': open('calls.log')",
+        "def plot(): open('decay.csv'), open('job.toml'), open('job-out/result.json')",
+    ],
+)
+def test_logs_results_and_the_data_are_no_part_of_the_model(decay, tmp_path, head):
+    files = model("return data['t']", head.replace("HOME", str(tmp_path / "decay")))
+    names = set()
+    for run in "12":
+        files |= dict.fromkeys(["calls.log", "job-out/result.json", "job-out/journal.knolls"], run)
+        files["decay.csv"] = ROWS.replace("3,1", f"3,{run}")
+        names.add(load_job(decay(("a = 5.0", f"a = {run}"), files=files)).model.recipe.name)
+    assert len(names) == 1
+
+
+def test_files_may_be_patterns(decay):
+    path = decay((PYTHON, PYTHON + '\nfiles = ["t/*.dat"]'), files={"t/a.dat": "", "t/b.dat": "", "t/c": ""})
+    assert list(load_job(path).model.recipe.files) == ["model.py", "t/a.dat", "t/b.dat"]

@@ -30,7 +30,7 @@ _PARAMETERS = {"lennard-jones": ("De", "re"), "morse": ("De", "re", "beta"), "ml
 
 
 def diatomic_spec(model: Section, inputs: ModelInputs) -> ModelSpec:
-    potential, files = _potential(model, inputs.names)
+    potential, files = _potential(model, inputs)
     config = {
         "names": list(inputs.names),
         "parts": [part.rows for part in inputs.parts],
@@ -45,9 +45,9 @@ def diatomic_spec(model: Section, inputs: ModelInputs) -> ModelSpec:
     return ModelSpec(recipe, inputs.parts)
 
 
-def _potential(model: Section, names: Sequence[str]) -> tuple[str | list[str], dict[str, ShippedFile]]:
+def _potential(model: Section, inputs: ModelInputs) -> tuple[str | list[str], dict[str, ShippedFile]]:
     given = model.text("potential", "")
-    form = given.strip().casefold()
+    form = "-".join(given.casefold().replace("_", " ").split())
     if ":" not in given and form not in _PARAMETERS:
         forms = ", ".join(f'"{name}"' for name in _PARAMETERS)
         raise model.error("potential", f'must be one of {forms}, or your own "file.py:function".')
@@ -55,9 +55,9 @@ def _potential(model: Section, names: Sequence[str]) -> tuple[str | list[str], d
         if key in model and form != "mlr":
             raise model.error(key, 'belongs to potential = "mlr". Remove it.')
     if ":" in given:
-        file, name, files = shipped(model, "potential")
+        file, name, files = shipped(model, "potential", inputs)
         return [file, name], files
-    _check_parameters(model, form, names)
+    _check_parameters(model, form, inputs.names)
     return form, {}
 
 
@@ -66,7 +66,10 @@ def _check_parameters(model: Section, form: str, names: Sequence[str]) -> None:
     takes = f'is "{form}", which takes {", ".join(needed)}' + ", beta1, ... and C6, C8, ..." * (form == "mlr")
     for name in names:
         if name not in needed and not (form == "mlr" and MLR_TERM.fullmatch(name)):
-            raise model.error("potential", f'{takes}, but not "{name}". Rename or remove that parameter.')
+            remedy = (
+                "Rename or remove it: De is the well's depth in cm-1, and re the distance of its minimum."
+            )
+            raise model.error("potential", f'{takes}, but not "{name}". {remedy}')
     missing = [name for name in needed if name not in names]
     if form == "mlr" and not any(name.startswith("C") for name in names):
         missing.append("C6")

@@ -1,7 +1,9 @@
 """The [model] table of a job with python = "file.py:function"."""
 
+import glob
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 
 from knolls.job.definition import ModelInputs
 from knolls_models.errors import InputError
@@ -14,10 +16,10 @@ KEYS = ("python", "jacobian", "files")
 
 
 def function_spec(model: Section, inputs: ModelInputs, order: Sequence[str]) -> ModelSpec:
-    file, name, files = shipped(model, "python")
+    file, name, files = shipped(model, "python", inputs)
     jacobian = None
     if "jacobian" in model:
-        derivatives = shipped(model, "jacobian")
+        derivatives = shipped(model, "jacobian", inputs)
         jacobian, files = [derivatives.file, derivatives.name], files | derivatives.files
     # A column that the code never spells out may be another choice of sigmas. It counts as measured, so
     # that stored results depend on it only if the function does read it.
@@ -36,14 +38,19 @@ def function_spec(model: Section, inputs: ModelInputs, order: Sequence[str]) -> 
     return ModelSpec(recipe, inputs.parts, analytic=bool(jacobian), measured={**inputs.measured, **others})
 
 
-def shipped(model: Section, key: str) -> ShippedFunction:
+def shipped(model: Section, key: str, inputs: ModelInputs) -> ShippedFunction:
     """The function that a key names, with its modules and the model's `files`."""
-    reference, names, folder = model.text(key), model.texts("files", []), model.source.parent
+    reference, folder = model.text(key), model.source.parent
+    names = [name for pattern in model.texts("files", []) for name in _matches(pattern, folder)]
     with _blaming(model, key):
-        function = ship_function(reference, folder, model.source)
+        function = ship_function(reference, folder, model.source, [inputs.source])
     with _blaming(model, "files"):
-        files = function.files | ship_files(folder, names, model.source)
+        files = function.files | ship_files(folder.absolute(), names, model.source)
     return function._replace(files=dict(sorted(files.items())))
+
+
+def _matches(pattern: str, folder: Path) -> list[str]:
+    return [pattern] if (folder / pattern).exists() else glob.glob(pattern, root_dir=folder) or [pattern]
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """The output folder of a fit."""
 
+import json
 import os
 import warnings
 from collections.abc import Sequence
@@ -7,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from knolls.job.definition import Job
+from knolls.journal import FILE_NAME as JOURNAL
 from knolls.output import write_csv, write_json, write_text
 from knolls.report.document import document
 from knolls.report.listing import MAX_JACOBIAN_CSV, listing
@@ -17,14 +19,13 @@ from knolls_models.errors import InputError
 from knolls_models.paths import same_file
 from knolls_solver.solution import Solution
 
-FILES = (
-    *("report.txt", "result.json", "residuals.csv", "jacobian.csv"),
-    *("fit.png", "residuals.png", "correlations.png", "robust.png", "density.png"),
-)
+PLOTS = ("fit.png", "residuals.png", "correlations.png")
+ROBUST_PLOTS = ("robust.png", "density.png")
+FILES = ("report.txt", "result.json", "residuals.csv", "jacobian.csv", *PLOTS, *ROBUST_PLOTS)
 
 
 def check_out(job: Job, out: Path) -> None:
-    """Refuse an output folder whose files would replace an input, or would be shipped with the model."""
+    """Refuse a folder where the output would replace the user's files, or be shipped with the model."""
     for given in dict.fromkeys([job.path, *job.inputs]):
         if given.is_dir() and out.resolve().is_relative_to(given.resolve()):
             raise InputError.at(out, None, f"this is inside the model's {given}. Choose another --out.")
@@ -34,13 +35,26 @@ def check_out(job: Job, out: Path) -> None:
                     raise InputError.at(
                         given, None, "the output would replace this input. Choose another --out."
                     )
+    if not (out / JOURNAL).exists() and not _earlier(out):
+        for name in FILES:
+            if os.path.lexists(out / name) and (job.robust or name not in ROBUST_PLOTS):
+                cause = "no fit wrote this file, and the output would replace it"
+                raise InputError.at(out / name, None, f"{cause}. Move it, or choose another --out.")
+
+
+def _earlier(out: Path) -> dict[str, Any]:
+    """The result of the last fit in a folder; empty if there was none."""
+    try:
+        result = json.loads((out / "result.json").read_bytes())
+    except (OSError, ValueError, RecursionError):
+        return {}
+    return result if isinstance(result, dict) and {"version", "converged", "rounds"} <= result.keys() else {}
 
 
 def write_report(
     job: Job, solution: Solution, out: Path, failures: Sequence[str] = (), *, plots: bool = True
 ) -> tuple[dict[str, Any], str]:
     """Write every file, the most important first. Returns the JSON document and the summary."""
-    check_out(job, out)
     rows = Rows.of(job, solution)
     result, text = document(job, solution, failures), summary(job, solution)
     body = listing(job, solution, rows, failures)
@@ -50,14 +64,14 @@ def write_report(
         result |= report.document(job, solution)
         text += "\n\n" + report.summary(job, solution)
         body += "\n\n" + report.listing(job, solution)
+    # No plot of an earlier fit may stay beside this one's report.
+    stale = [name for name in ROBUST_PLOTS if (out / name).exists() and "outliers" in _earlier(out)]
+    for name in (*PLOTS, *stale):
+        (out / name).unlink(missing_ok=True)
     write_json(out / "result.json", result)
     write_text(out / "report.txt", f"{text}\n\n{body}\n")
     _write_residuals(job, rows, out / "residuals.csv")
     _write_jacobian(solution, rows, out / "jacobian.csv")
-    # No plot of an earlier fit may stay beside this one's report.
-    for name in FILES:
-        if name.endswith(".png"):
-            (out / name).unlink(missing_ok=True)
     if plots:
         _write_plots(job, solution, rows, out)
     if failures:
@@ -76,6 +90,8 @@ def _write_plots(job: Job, solution: Solution, rows: Rows, out: Path) -> None:
                 write_plots(job, solution, out)
     except (ValueError, OverflowError, RuntimeError) as error:
         warnings.warn(f"the plots cannot be drawn ({error}).", stacklevel=1)
+    except KeyboardInterrupt:
+        warnings.warn("interrupted; the report is whole, but some plots are missing.", stacklevel=1)
 
 
 def _write_residuals(job: Job, rows: Rows, path: Path) -> None:

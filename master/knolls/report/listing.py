@@ -26,7 +26,7 @@ def listing(job: Job, solution: Solution, rows: Rows, failures: Sequence[str] = 
         ("Constraints and priors", "\n".join(_conditions(job, solution))),
         ("Groups of data", _groups(job, rows)),
         *_matrices(solution),
-        ("Singular values", _singular_values(solution)),
+        ("Singular values of the weighted and scaled Jacobian", _singular_values(solution)),
         ("Observed and calculated values; residual = observed - calculated", _data(job, rows)),
         ("Jacobian (super-Jacobian): d calculated / d parameter, unweighted", _jacobian(solution, rows)),
         ("Progress", _history(solution)),

@@ -36,7 +36,7 @@ def plot_all(job: Job, solution: Solution, rows: Rows, out: Path) -> None:
     plot_panels(job, rows, out / "fit.png", draw_fit, job.y)
     residual = "observed - calculated" if rows.sigma is None else "(observed - calculated) / sigma"
     plot_panels(job, rows, out / "residuals.png", _residuals, residual)
-    with figure(out / "correlations.png", (7, 6)) as drawn:
+    with figure(out / "correlations.png", (7.5, 6)) as drawn:
         _correlations(drawn, solution)
 
 
@@ -48,12 +48,22 @@ def plot_panels(
     across = math.ceil(math.sqrt(len(panels)))
     down = math.ceil(len(panels) / across)
     with figure(path, (max(8.0, 4.5 * across), max(5.0, 3.5 * down))) as drawn:
-        drawn.suptitle(_short(job.title, 80))
+        top = 0.75 if panels[0].title or len(panels) > 1 else 0.5
+        _margins(drawn, left=1.1, bottom=0.6, right=0.25, top=top)
+        drawn.subplots_adjust(wspace=0.32, hspace=0.36)
+        drawn.suptitle(_short(job.title, 80), y=1 - 0.1 / drawn.get_figheight())
         for k, panel in enumerate(panels):
             last = down * across if panel is panels[-1] else k + 1
             axes = drawn.add_subplot(down, across, (k + 1, last), ylabel=_short(y_name, 40))
             draw(axes, panel, rows)
             _frame(axes, panel, legend=k == 0)
+
+
+def _margins(drawn: "Figure", *, left: float, bottom: float, right: float, top: float) -> None:
+    """In inches. An automatic layout would take as long as the drawing."""
+    drawn.set_layout_engine(None)
+    width, height = drawn.get_size_inches()
+    drawn.subplots_adjust(left / width, bottom / height, 1 - right / width, 1 - top / height)
 
 
 def _short(label: str, most: int = 30) -> str:
@@ -128,7 +138,8 @@ def _residuals(axes: "Axes", panel: Panel, rows: Rows) -> None:
 
 
 def _frame(axes: "Axes", panel: Panel, legend: bool) -> None:
-    axes.set_title(_short(panel.title, 40), fontsize="medium")
+    axes.set_title(_short(panel.title, 30), fontsize="medium", y=1)
+    axes.ticklabel_format(axis="y", scilimits=(-3, 5))
     axes.set_xlabel(_short(panel.x_name))
     if len(panel.x) <= 8 and (panel.x == np.round(panel.x)).all():
         axes.set_xticks(np.unique(panel.x))
@@ -143,17 +154,21 @@ def _correlations(drawn: "Figure", solution: Solution) -> None:
 
     free = varied(solution)
     matrix = solution.correlation[np.ix_(free, free)]
-    axes = drawn.add_subplot(title="Correlations")
+    names = [_short(solution.names[k], 20) for k in free] if len(free) <= MAX_NAMED else []
+    longest = max(map(len, names), default=4)
+    upright = len(names) * (longest + 1) > 45
+    room = 0.4 + 0.1 * longest
+    _margins(drawn, left=room, bottom=room if upright else 0.6, right=0.2, top=0.45)
+    axes = drawn.add_subplot()
+    axes.set_title("Correlations", y=1)
     if not np.isfinite(matrix).any():
         axes.text(0.5, 0.5, "None could be estimated.", ha="center")
         axes.set_axis_off()
         return
     colours = colormaps["RdBu_r"].with_extremes(bad="0.75")
     drawn.colorbar(axes.imshow(matrix, vmin=-1, vmax=1, cmap=colours), ax=axes, shrink=0.8)
-    if len(free) <= MAX_NAMED:
-        names = [_short(solution.names[k], 20) for k in free]
+    if names:
         size = "medium" if len(free) <= 20 else "x-small"
-        upright = len(names) * (max(map(len, names)) + 1) > 45
         axes.set_xticks(range(len(free)), names, rotation=90 * upright, fontsize=size)
         axes.set_yticks(range(len(free)), names, fontsize=size)
     else:

@@ -135,6 +135,8 @@ def one_per_row(returned: object, size: int, who: str) -> Vector:
 
 
 def _real(returned: object, who: str) -> Vector:
+    if type(returned) is np.ndarray and returned.dtype == float:
+        return returned.copy()
     if returned is None:
         raise EvaluationError(f"{who} returned nothing. End it with a return statement.")
     try:

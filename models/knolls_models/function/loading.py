@@ -2,6 +2,7 @@
 
 import importlib.machinery
 import importlib.util
+import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,6 +12,18 @@ from typing import Any
 
 from knolls_models.errors import EvaluationError
 from knolls_models.function.imports import is_installed
+
+_ADVICE = {
+    "FileNotFoundError|cannot open shared object": (
+        "The model runs in a folder of its own. List the files it opens in [model] files."
+    ),
+    "ModuleNotFoundError": "Install the module where the workers run, or list its file in [model] files.",
+    "indices must be of integer": "Columns of numbers are floats. Convert one with .astype(int).",
+    "'(Parameters|Data)' object has no attribute": 'Take values by name, as in p["a"] and data["t"].',
+    "converted to Python scalars|truth value of an array": (
+        "The function gets whole arrays. Use NumPy's functions, and np.where in place of if."
+    ),
+}
 
 
 def load_function(folder: Path, file: str, name: str) -> Callable[..., Any]:
@@ -66,11 +79,9 @@ class _Imports:
         sys.path[:0] = self._roots
         try:
             yield
-        except FileNotFoundError as error:
-            error.add_note("The model runs in a folder of its own. List the files it opens in [model] files.")
-            raise
-        except ModuleNotFoundError as error:
-            error.add_note("Install the module where the workers run, or list its file in [model] files.")
+        except Exception as error:
+            if advice := _advice(error):
+                error.add_note(advice)
             raise
         finally:
             # The model may have put a folder of its own on the path, and imported from there.
@@ -90,6 +101,11 @@ class _Imports:
         prefixes = tuple(self._names)
         alike = [name for name in list(sys.modules) if name.startswith(prefixes)]
         return {name: sys.modules.pop(name) for name in alike if name.partition(".")[0] in self._names}
+
+
+def _advice(error: Exception) -> str:
+    text = f"{type(error).__name__}: {error}"
+    return next((advice for sign, advice in _ADVICE.items() if re.search(sign, text)), "")
 
 
 def _is_importable(entry: Path) -> bool:
