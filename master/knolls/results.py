@@ -1,6 +1,5 @@
-"""What the commands that fit batches of spectra share: their list of inputs, and the folder of results."""
+"""The folder of results of a command that fits a batch of spectra."""
 
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -10,10 +9,11 @@ from typing import Any, ClassVar, Self
 import click
 import numpy as np
 
+from knolls.inputs import keep_inputs as keep_inputs
+from knolls.inputs import unfolded as unfolded
 from knolls.output import text_table
 from knolls.series import Stems, csv_stream, json_stream, text_stream
 from knolls_models.errors import InputError
-from knolls_models.paths import same_file
 from knolls_solver.problem import Vector
 
 DOCUMENT, REPORT = "result.json", "report.txt"
@@ -96,32 +96,9 @@ class BatchResults(ABC):
         lines.append(f"\n{self.count - self.unconverged} of {self.count} fits converged. {where}.")
         for name, made in (("plots", self.plots), ("tables", self.tables)):
             if 0 < made < self.count:
-                lines.append(f"Only the first {made} of the spectra have {name}. --{name} N gives more.")
+                first = f"{made} spectra have" if made > 1 else "spectrum has"
+                lines.append(f"Only the first {first} {name}. --{name} N gives more.")
         return "\n".join(lines)
-
-
-def unfolded(paths: Iterable[Path]) -> list[Path]:
-    """Folders give way to their files, with run9 before run10."""
-
-    def natural(path: Path) -> list[str]:
-        parts = re.split(r"(\d+)", path.name)
-        return [part.zfill(20) if part.isdecimal() else part.casefold() for part in parts]
-
-    found: list[Path] = []
-    for path in paths:
-        inside = [p for p in path.iterdir() if p.is_file() and p.name[0] != "."] if path.is_dir() else []
-        found += sorted(inside, key=natural) or [path]
-    return found
-
-
-def keep_inputs(inputs: Iterable[Path], out: Path, written: Collection[str]) -> None:
-    """Refuse an input that is one of the files `written` to `out`, or lies in one of those folders."""
-    for path in inputs:
-        for place in (path, path.absolute().parent):
-            if place.name.casefold() in written and same_file(place, out / place.name):
-                raise InputError.at(
-                    path, None, "the results would replace this input. Give another folder with --out."
-                )
 
 
 def number_table(columns: Mapping[str, Vector], exact: Collection[str] = ()) -> str:

@@ -83,6 +83,18 @@ FORMS = {
         0.025,
         1,
     ),
+    "csv": ("".join(f"{k},{n}\n" for k, n in enumerate(ONE)), None, 0),
+    "csv of times": ("t (ps),N\n" + "".join(f"{25 * k},{n}\n" for k, n in enumerate(ONE)), 0.025, 1),
+    "times last": (
+        "dN;N;time/ns\n" + "".join(f"{n**0.5:.2f};{n};{k / 40}\n" for k, n in enumerate(ONE)),
+        0.025,
+        1,
+    ),
+    "with a fit": (
+        "channel,counts,fit,error\n" + "".join(f"{k},{n},{n + 0.5},n/a\n" for k, n in enumerate(ONE)),
+        None,
+        0,
+    ),
     "titled": ("Si, 25 ps/channel\n" + rows(ONE), 0.025, 1),
     "touching": ("Si\n" + rows(ONE, "{:7d}"), None, 1),
     "a record of times": ("Si\n 3600 3610 0\n" + rows(ONE), None, 1),
@@ -114,6 +126,7 @@ def test_sniff_leaves_tables_alone(tmp_path):
     for text in (
         FORMS["header"][0],
         FORMS["one column"][0],
+        FORMS["csv"][0],
         "a b c d e f\n" + rows(noise, across=6),
         "x\n0.5\n1\n0.25\n0.75\n",
         "",
@@ -131,6 +144,12 @@ def test_a_table_with_a_column_for_each_spectrum(tmp_path):
     assert [(each.label, each.counts.sum()) for each in found] == [
         (f"t.csv {n}", c.sum()) for n, c in zip("abc", COUNTS, strict=True)
     ]
+    row = f"\n200,{COUNTS[0][200]},"
+    write(tmp_path / "t.csv", text.replace(row, f"{row}lost"))
+    a, b, c = (stored for stored, _ in pair_up([], [tmp_path / "t.csv"]))
+    assert (a.read().counts.sum(), c.read().counts.sum()) == (COUNTS[0].sum(), COUNTS[2].sum())
+    with pytest.raises(InputError, match="line 202"):
+        b.read()
 
 
 @pytest.mark.parametrize(

@@ -10,11 +10,12 @@ import click
 
 from knolls.cli.main import NOT_DONE
 from knolls.cli.session import Options, Session, default_out, farm_options
+from knolls.inputs import keep_inputs, unfolded
 from knolls.output import to_json
 from knolls.pals.batch import fit_all
 from knolls.pals.results import WRITTEN, Results
 from knolls.pals.simulated import write_simulated
-from knolls.results import DOCUMENT, keep_inputs, unfolded
+from knolls.results import DOCUMENT
 from knolls.series import plot_budget
 from knolls_models.errors import InputError
 from knolls_models.pals.inputs import holds_settings, is_toml, pair_up, read_toml_settings

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from knolls.pals.document import Document
 from knolls_models.pals.analysis import Analysis
-from knolls_models.pals.cycle import Model
+from knolls_models.pals.model import Model
 from knolls_models.pals.settings import SHARP, Components, Settings, Value
 from knolls_models.pals.starts import Minimum
 

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from knolls_models.pals.cycle import FINE, ROUGH, Cycle, Model, Window, fit_cycle
+from knolls_models.pals.cycle import FINE, ROUGH, Cycle, fit_cycle
 from knolls_models.pals.guess import guess_again
 from knolls_models.pals.lineshape import Curves
+from knolls_models.pals.model import Model, Window
 from knolls_models.pals.plan import Plan
 from knolls_models.pals.settings import SHARP, Components, Range, Settings, Value
 from knolls_models.pals.starts import in_start_order, scattered

@@ -1,7 +1,10 @@
 """Spectra in plain tables: a row for each channel, and a column for each spectrum."""
 
 import re
+from collections.abc import Iterator, Mapping
+from itertools import islice
 from pathlib import PurePath
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,47 +15,66 @@ from knolls_models.tables import Table, parse_table
 from knolls_solver.problem import Vector
 
 _GROUPED = re.compile(r"0|[1-9]\d{0,2}(?:[.,]\d{3})*")
+_UNIT = re.compile(r"(?<![a-z])([pnu\N{MICRO SIGN}]?s)(?![a-z])")
+_COUNTS = re.compile(r"^(?:counts?|measured)(?![a-z])", re.IGNORECASE)
 
 
-def read_columns(text: str, source: str) -> list[Spectrum]:
-    """A table: each column is a spectrum, except evenly rising ones, which are channel numbers or times."""
+class Damaged(NamedTuple):
+    """A column that cannot be read, which spoils no other."""
+
+    label: str
+    fault: InputError
+
+
+def read_columns(text: str, source: str) -> Iterator[Spectrum | Damaged]:
+    """A table: each column is a spectrum, except evenly rising ones, which are channel numbers or times.
+
+    Where some columns are headed as counts, the others are no spectra.
+    """
     table = parse_table(text, source)
     if len(table) < 8:
         raise InputError.at(
             source, None, f"{len(table)} rows are not a spectrum. Give a row for each channel."
         )
-    width, first = stated_width("\n".join([*table.preamble, *table.names])), 1
     places, top = range(1, len(table.names) + 1), table.take(slice(8))
     numeric = [k for k in places if any(re.search(r"^\W*\d", cell) for cell in top.text(k))]
     if not any(top.text(k)[0].strip("- ") for k in numeric):
         table = table.take(slice(1, None))  # A row of units, for columns that have none.
-    columns = {k: _numbers(table, k) for k in numeric}
-    axes = [
-        k for k, column in columns.items() if k <= 2 and np.median(np.diff(column)) > 0 and _rises(column)
-    ]
-    for k in axes:
-        step = _step(table, columns[k])
-        unit = re.search(
-            r"(?<![a-z])([pnu\N{MICRO SIGN}]?s)(?![a-z])",
-            f"{table.names[k - 1]} {table.units[k - 1]}".lower(),
-        )
-        if unit:
-            width = step * NANOSECONDS[unit[1]]
-        elif step == 1 and columns[k][0] % 1 == 0:
-            first = int(columns[k][0])
-        elif step < 0.5:  # No spectrometer has channels below 0.5 ps.
-            width = width or (step if step > 1e-6 else step * NANOSECONDS["s"])
-    others = [k for k in columns if k not in axes]
-    spectra = [k for k in others if not _is_error(columns[k], columns.get(k - 1))]
+    columns: dict[int, Vector] = {}
+    faults: dict[int, InputError] = {}
+    for k in numeric:
+        try:
+            columns[k] = _numbers(table, k)
+        except InputError as fault:
+            if k == numeric[0]:
+                raise
+            faults[k] = fault
+    axes = {k: column for k, column in columns.items() if _rises(column)}
+    width, first = _scale(table, axes)
+    others = [k for k in numeric if k not in axes and not _is_error(columns, k)]
+    spectra = [k for k in others if _COUNTS.search(table.names[k - 1])] or others
     if not spectra:
         raise InputError.at(source, None, "no column holds counts. Give the channels and their counts.")
-    name, details = PurePath(source).name, {"format": "columns"}
-    return [
-        Spectrum(
-            columns[k], width, f"{name} {table.names[k - 1]}" if spectra[1:] else name, first, source, details
-        )
-        for k in spectra
-    ]
+    for k in spectra:
+        label = PurePath(source).name + f" {table.names[k - 1]}" * (len(spectra) > 1)
+        if k in faults:
+            yield Damaged(label, faults[k])
+        else:
+            yield Spectrum(columns[k], width, label, first, source, {"format": "columns"})
+
+
+def _scale(table: Table, axes: Mapping[int, Vector]) -> tuple[float | None, int]:
+    """The width of a channel in ns, and the number of the first."""
+    width, first = stated_width("\n".join([*table.preamble, *table.names])), 1
+    for k, axis in islice(axes.items(), 2):
+        step = _step(table, axis)
+        if unit := _UNIT.search(f"{table.names[k - 1]} {table.units[k - 1]}".lower()):
+            width = step * NANOSECONDS[unit[1]]
+        elif step == 1 and axis[0] % 1 == 0:
+            first = int(axis[0])
+        elif step < 0.5:  # No spectrometer has channels below 0.5 ps.
+            width = width or (step if step > 1e-6 else step * NANOSECONDS["s"])
+    return width, first
 
 
 def _numbers(table: Table, column: int) -> Vector:
@@ -76,8 +98,7 @@ def _step(table: Table, axis: Vector) -> float:
     return float(f"{(axis[-1] - axis[0]) / (len(axis) - 1):.9g}")
 
 
-def _is_error(column: Vector, before: Vector | None) -> bool:
-    """Whether a column only holds the roots of the counts before it."""
-    return (
-        before is not None and before.max() > 9 and np.allclose(column, np.sqrt(np.abs(before)), 0.01, 1.01)
-    )
+def _is_error(columns: Mapping[int, Vector], k: int) -> bool:
+    """Whether a column only holds the roots of the counts beside it."""
+    beside = [columns[j] for j in (k - 1, k + 1) if j in columns and k in columns]
+    return any(c.max() > 9 and np.allclose(columns[k], np.sqrt(np.abs(c)), 0.01, 1.01) for c in beside)

@@ -7,14 +7,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from knolls_models.errors import InputError, InputWarning
-from knolls_models.fortran import Records
+from knolls_models.pals.blocks import BLOCKS, Block, read_blocks
 from knolls_models.pals.collection import is_title
 from knolls_models.pals.counts import Layout, compiled
 from knolls_models.pals.settings import (
     MAX_TERMS,
     SHARP,
     Components,
-    Range,
     Resolution,
     Settings,
     Source,
@@ -23,12 +22,7 @@ from knolls_models.pals.settings import (
 from knolls_models.pals.spectrum import MAX_CHANNELS
 from knolls_models.pals.stored import Stored
 
-_HEADER = re.compile(
-    r"^[^\S\n]*(POSITRON|RESOLUTION)FIT\s+DATA\s+BLOCK[^\S\n]*(\d*)(.*)\n?", re.IGNORECASE | re.MULTILINE
-)
-_BLOCKS = ("OUTPUT", "SPECTRUM", "CHANNEL", "RESOLUTION", "LIFETIMES", "BACKGROUND", "AREA", "SOURCE")
 _PLACE = re.compile(r"\s*([01])(?:[\s,]+([01]))?[\s,]*")
-_FLAGS = re.compile(r"[\s,]*(?:[GF][\s,]*)+", re.IGNORECASE)
 
 
 class DataSet(NamedTuple):
@@ -44,103 +38,27 @@ class DataSet(NamedTuple):
     """Whether to analyse all spectra of that file."""
 
 
-def is_control(text: str) -> bool:
-    return bool(_HEADER.search(text, 0, 4096))
-
-
 def read_data_sets(text: str, path: Path) -> Iterator[DataSet | InputError]:
     """Each data set, or what is wrong with it."""
-    blocks: list[_Block] = []
-    headers, line, position = list(_HEADER.finditer(text)), 1, 0
-    for header, end in zip(headers, [*(h.start() for h in headers[1:]), len(text)], strict=True):
-        line, position = line + text.count("\n", position, header.start()), header.start()
-        block = _Block(header, text[header.end() : end], path, line)
-        if blocks and block.name == _BLOCKS[0]:
+    blocks: list[Block] = []
+    for block in read_blocks(text, path):
+        if blocks and block.name == BLOCKS[0]:
             yield _attempt(blocks)
             blocks = []
         blocks.append(block)
     yield _attempt(blocks)
 
 
-class _Block(Records):
-    """The records below one block header."""
-
-    def __init__(self, header: re.Match[str], body: str, path: Path, line: int) -> None:
-        body = body.replace("\N{NO-BREAK SPACE}", " ").rstrip()
-        super().__init__(body.split("\n") if body else [], path)
-        self.header_line = line
-        self.positron, self.numbered = header[1].upper() == "POSITRON", bool(header[2])
-        self.name = next((word for word in re.findall(r"[A-Z]+", header[3].upper()) if word in _BLOCKS), "")
-
-    def error(self, text: str) -> InputError:
-        return InputError.at(
-            self.source, self.header_line + self.line, text.replace("the file ends", "the block ends")
-        )
-
-    def ahead(self) -> str:
-        """The next line that is not blank, without reading it."""
-        while not self.at_end and not self.lines[self.line].strip():
-            self.line += 1
-        return "" if self.at_end else self.lines[self.line]
-
-    def finish(self) -> None:
-        if extra := self.ahead().strip():
-            self.line += 1
-            if extra[0] in "+-.0123456789" or _FLAGS.fullmatch(extra):
-                raise self.error(
-                    f'"{extra[:40]}" is more than this block needs. Check the counts and keys above.'
-                )
-
-    def whole(self, what: str, least: int, most: int) -> int:
-        (number,) = self.integers(1, what)
-        if not least <= number <= most:
-            raise self.error(f"{what} is {number}. It must be from {least} to {most}.")
-        return number
-
-    def numbers(
-        self, count: int, what: str, *, positive: bool = False, signed: bool = False
-    ) -> tuple[float, ...]:
-        words = self.ahead().split()
-        if len(words) == count and all(re.fullmatch(r"[-+]?\d+,\d+", word) for word in words):
-            self.line += 1
-            found = [float(word.replace(",", ".")) for word in words]
-        else:
-            found = self.reals(count, what)
-        if not signed and (min(found) < 0 or (positive and min(found) == 0)):
-            raise self.error(
-                f"{min(found):g} cannot be {what}. Make it {'above 0' if positive else '0 or more'}."
-            )
-        return tuple(found)
-
-    def flagged(
-        self, count: int, what: str, *, positive: bool = False, signed: bool = False
-    ) -> tuple[Value, ...]:
-        """A record of G (guessed) and F (fixed), and one of values."""
-        line = self.ahead()
-        self.text(f"the flags for {what}")
-        flags = re.sub(r"[\s,]", "", line).upper()[:count]
-        if len(flags) < count or not _FLAGS.fullmatch(flags):
-            raise self.error(
-                f'"{line.strip()[:40]}" must be {count} of G (guessed) or F (fixed), for {what}.'
-            )
-        found = self.numbers(count, what, positive=positive, signed=signed)
-        return tuple(Value(value, flag == "F") for value, flag in zip(found, flags, strict=True))
-
-    def span(self, what: str) -> Range:
-        first = self.whole(f"the first channel of {what}", 0, MAX_CHANNELS)
-        return first, self.whole(f"the last channel of {what}", first, MAX_CHANNELS)
-
-
-def _attempt(blocks: list[_Block]) -> DataSet | InputError:
+def _attempt(blocks: list[Block]) -> DataSet | InputError:
     try:
         return _data_set(blocks)
     except InputError as error:
         return error
 
 
-def _data_set(blocks: list[_Block]) -> DataSet:
+def _data_set(blocks: list[Block]) -> DataSet:
     positron = blocks[0].positron
-    wanted = _BLOCKS if positron else _BLOCKS[:6]
+    wanted = BLOCKS if positron else BLOCKS[:6]
     for block, name in zip(blocks, (*wanted, "OUTPUT"), strict=False):
         if block.name not in (name, "") or block.positron != positron:
             raise block.error(
@@ -178,7 +96,7 @@ def _data_set(blocks: list[_Block]) -> DataSet:
     return _spectrum(spectrum, settings)
 
 
-def _spectrum(block: _Block, settings: Settings) -> DataSet:
+def _spectrum(block: Block, settings: Settings) -> DataSet:
     channels = block.whole("the number of channels", 1, MAX_CHANNELS)
     block.ahead()
     written = block.text("the spectrum's format").strip()
@@ -214,7 +132,7 @@ def _spectrum(block: _Block, settings: Settings) -> DataSet:
     return DataSet(settings, layout, inside, file, label, number, place[2] == "1")
 
 
-def _resolution(block: _Block) -> Resolution:
+def _resolution(block: Block) -> Resolution:
     count = block.whole("the number of Gaussians", 1, MAX_TERMS)
 
     def terms(what: str, positive: bool) -> tuple[Value, ...]:
@@ -241,11 +159,11 @@ def _resolution(block: _Block) -> Resolution:
     return Resolution(fwhm, intensities, shifts)
 
 
-def _components(block: _Block) -> tuple[Components, bool]:
+def _components(block: Block) -> tuple[Components, bool]:
     """Also whether there are records for sigma, as in PALSfit3."""
     count = block.whole("the number of lifetimes", 1, MAX_TERMS)
     lifetimes = block.flagged(count, "a lifetime", positive=True)
-    broadened = bool(_FLAGS.fullmatch(block.ahead()))
+    broadened = block.at_flags()
     sigmas = block.flagged(count, "a sigma") if broadened else (SHARP,) * count
     constraints = block.whole("the number of intensity constraints", -MAX_TERMS, count)
     fixed: dict[int, float] = {}
@@ -267,14 +185,14 @@ def _components(block: _Block) -> tuple[Components, bool]:
     return components, broadened
 
 
-def _background(block: _Block, settings: Settings) -> Settings:
+def _background(block: Block, settings: Settings) -> Settings:
     kind = block.whole("the kind of background constraint", 0, 2)
     if kind == 1:
         return settings._replace(background_range=block.span("the background"))
     return settings._replace(background=block.numbers(1, "the background")[0]) if kind else settings
 
 
-def _area(block: _Block, settings: Settings) -> Settings:
+def _area(block: Block, settings: Settings) -> Settings:
     kind = block.whole("the kind of area constraint", 0, 2)
     return settings._replace(
         fixed_area_range=block.span("the fixed area") if kind else None,
@@ -282,7 +200,7 @@ def _area(block: _Block, settings: Settings) -> Settings:
     )
 
 
-def _source(block: _Block, settings: Settings, broadened: bool) -> Settings:
+def _source(block: Block, settings: Settings, broadened: bool) -> Settings:
     count = block.whole("the number of source components", 0, MAX_TERMS)
     if count == 0:
         return settings

@@ -135,7 +135,8 @@ def _free(rows: list[tuple[int, str]], source: str) -> Vector:
         return np.zeros(0)
     if len(fields(rows[0][1])) < 80 and all(_DECIMAL_COMMAS.fullmatch(row) for _, row in rows[:20]):
         rows = [(number, row.replace(",", ".")) for number, row in rows]
-    cells = [fields(row.replace(":", " ")) for _, row in rows]
+    plain = "\n".join(row for _, row in rows).replace(":", " ").translate(_SEPARATORS)
+    cells = [row.split() for row in plain.split("\n")]
     width = Counter(map(len, cells)).most_common(1)[0][0]
     if width > 1 and len(rows) > 3:
         cells = _untouched(rows, cells, width)

@@ -6,7 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from knolls_models.pals.cycle import ROUGH, Cycle, Model, Window, fit_cycle
+from knolls_models.pals.cycle import ROUGH, Cycle, fit_cycle
+from knolls_models.pals.model import Model, Window
 from knolls_models.pals.settings import Components, Resolution, Settings, Value, values
 from knolls_models.pals.starts import in_start_order
 

@@ -1,22 +1,21 @@
 """Which spectrum is fitted under which settings, from control files, TOML files and files of spectra."""
 
 import glob
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from knolls_models.errors import InputError, InputWarning
-from knolls_models.pals.control import DataSet, is_control, read_data_sets
+from knolls_models.errors import InputError
+from knolls_models.pals.blocks import is_control
+from knolls_models.pals.control import DataSet, read_data_sets
 from knolls_models.pals.counts import Layout
 from knolls_models.pals.keywords import KEYS, apply_keys
+from knolls_models.pals.lookup import Shelf, own_spectra
 from knolls_models.pals.settings import Settings
 from knolls_models.pals.stored import Stored, find_spectra
 from knolls_models.paths import find_input
-from knolls_models.settings import Section, suggestion
+from knolls_models.settings import Section
 from knolls_models.text import read_text
-
-_OTHER_SPECTRA = "Or name the spectrum's file with --spectrum."
 
 
 class Pair(NamedTuple):
@@ -55,7 +54,7 @@ def pair_up(
     if not controls:
         yield from _under(apply_keys(Settings(), changes), spectra, None)
     seen: set[Settings] = set()
-    shelf = _Shelf()
+    shelf = Shelf()
     for path in controls:
         if is_toml(path):
             settings, top = read_toml_settings(path)
@@ -67,7 +66,7 @@ def pair_up(
                 continue
             settings = apply_keys(data.settings, changes) if changes.values else data.settings
             if not spectra:
-                yield from (Pair(stored, settings) for stored in _own_spectra(data, path, shelf))
+                yield from (Pair(stored, settings) for stored in own_spectra(data, path, shelf))
             elif settings not in seen:
                 seen.add(settings)
                 yield from _under(settings, spectra, data.layout._replace(exact=False))
@@ -102,48 +101,3 @@ def _data_sets(path: Path) -> Iterator[DataSet | InputError]:
         return read_data_sets(text, path)
     remedy = "Begin it with POSITRONFIT DATA BLOCK or RESOLUTIONFIT DATA BLOCK."
     return iter([InputError.at(path, 1, f"this is not a control file. {remedy}")])
-
-
-class _Shelf:
-    """The spectra of the file that was last looked into, since data sets name the same one in turn."""
-
-    def __init__(self) -> None:
-        self._key: tuple[Path, Layout] | None = None
-        self._spectra: dict[str, Stored] = {}
-
-    def spectra(self, path: Path, layout: Layout) -> dict[str, Stored]:
-        if self._key != (path, layout):
-            self._key, self._spectra = (path, layout), {}
-            for stored in find_spectra(path, layout):
-                self._spectra.setdefault(_folded(stored.label), stored)
-        return self._spectra
-
-
-def _folded(label: str) -> str:
-    return " ".join(label.casefold().split())
-
-
-def _own_spectra(data: DataSet, control: Path, shelf: _Shelf) -> Iterable[Stored]:
-    if data.inside and not data.every:
-        return [data.inside]
-    try:
-        path = find_input(data.file, control, data.line)
-    except InputError as error:
-        if data.inside is None:
-            return [Stored("unreadable", data.label or data.file, data.file, f"{error} {_OTHER_SPECTRA}")]
-        warnings.warn(f"{error} Only the spectrum in the control file is fitted.", InputWarning, stacklevel=2)
-        return [data.inside]
-    if data.every:
-        return find_spectra(path, data.layout)
-
-    spectra, label = shelf.spectra(path, data.layout), _folded(data.label)
-    if found := spectra.get(label) or next(
-        (s for title, s in spectra.items() if title.startswith(label)), None
-    ):
-        return [found]
-    first = next(iter(spectra.values()))
-    if len(spectra) == 1 and first.kind != "titled":  # An instrument's file has no label to match.
-        return [first]
-    hint = suggestion(data.label, [stored.label for stored in spectra.values()], "titles")
-    cause = f'no spectrum in {path} has the label "{data.label}". {hint} {_OTHER_SPECTRA}'
-    return [Stored("unreadable", data.label, str(path), str(InputError.at(control, data.line + 1, cause)))]

@@ -91,6 +91,8 @@ def _lt_heading(text: str) -> tuple[str, float, float, int] | None:
             width, _, fwhm = (_lone_number(line) for _, line in lines[start : start + 3])
         except ValueError:
             continue
+        if _is_two_columns([line for _, line in lines[start : start + 6]]):
+            return None
         following = fields(" ".join(line for _, line in lines[start + 3 :]))[:-1][:12]
         numbers = [real(word) for word in following if is_number(word)]
         # A column of measurements would go on with fractions like these three.
@@ -98,6 +100,12 @@ def _lt_heading(text: str) -> tuple[str, float, float, int] | None:
         if counted and 0 < width < 100 and fwhm >= 0 and (width % 1 or fwhm % 1):
             return lines[0][1] if start else "", width, fwhm, lines[start + 2][0]
     return None
+
+
+def _is_two_columns(lines: list[str]) -> bool:
+    """Rows such as 1,35 and 2,41 are channels with their counts, and not numbers with decimal commas."""
+    firsts = [int(found[1]) for line in lines if (found := re.match(r'"?(-?\d{1,15})"?,\s*"?\d', line))]
+    return len(firsts) == len(lines) and firsts in (sorted(firsts), sorted(firsts, reverse=True))
 
 
 def _lone_number(line: str) -> float:

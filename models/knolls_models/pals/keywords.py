@@ -1,15 +1,13 @@
 """Settings by name: the keys of a TOML file, which are also Python's keywords and the command's options."""
 
-import json
 import os
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from knolls_models.errors import InputError
+from knolls_models.pals.earlier import earlier_resolution
 from knolls_models.pals.settings import (
     MAX_STARTS,
     MAX_TERMS,
@@ -22,9 +20,7 @@ from knolls_models.pals.settings import (
     Value,
 )
 from knolls_models.settings import Section
-from knolls_models.text import read_text
 
-_RESULT_VERSION = 1
 _COMPONENT_KEYS = ("lifetimes", "sigmas", "intensities", "combinations")
 KEYS = (
     *("channel_width", "range", "area_range", "time_zero", "components", *_COMPONENT_KEYS, "gaussians"),
@@ -174,7 +170,7 @@ def _components(section: Section) -> Components | None:
 
 def _resolution(top: Section) -> Resolution:
     if isinstance(top.values["resolution"], str):
-        section = _earlier_resolution(top.text("resolution"), top.source.parent)
+        section = earlier_resolution(top.text("resolution"), top.source.parent)
     else:
         section = top.section("resolution").only("fwhm", "intensities", "shifts", "free")
     fixed = not section.flag("free", False)
@@ -190,29 +186,6 @@ def _resolution(top: Section) -> Resolution:
     if not any(shift.fixed for shift in shifts):  # Time-zero stands for the first Gaussian's.
         shifts = (Value(shifts[0].value, True), *shifts[1:])
     return Resolution(fwhm, intensities, shifts)
-
-
-def _earlier_resolution(reference: str, folder: Path) -> Section:
-    """From the results of an earlier run: FOLDER or FILE, with :N behind it for the Nth of several fits."""
-    numbered = None if (folder / reference).exists() else re.fullmatch(r"(.+):([1-9]\d{0,8})", reference)
-    path = folder / (numbered[1] if numbered else reference)
-    path = path / "result.json" if path.is_dir() else path
-    text = read_text(path)
-    try:
-        document = json.loads(text)
-        version, fits = document["version"], document["fits"]
-        chosen = fits[int(numbered[2]) - 1 :][:1] if numbered else fits
-        if version == _RESULT_VERSION and len(chosen) == 1 and chosen[0]["converged"]:
-            found = {key: [term["value"] for term in chosen[0][key]] for key in ("fwhm", "shifts")}
-            return Section({**found, "intensities": chosen[0]["gaussian_intensities"]}, path)
-    except (ValueError, TypeError, KeyError, RecursionError):
-        remedy = "Fit the reference spectrum first, and name the folder of its results."
-        raise InputError.at(path, None, f"this is not a result of knolls pals. {remedy}") from None
-    if version != _RESULT_VERSION:
-        raise InputError.at(path, None, f"it has format {version}, of a newer knolls. Upgrade knolls.")
-    if len(chosen) == 1:
-        raise InputError.at(path, None, "that fit has not converged. Take the resolution from one that has.")
-    raise InputError.at(path, None, f"it holds {len(fits)} fits. Choose one by its number, as in {path}:1.")
 
 
 def _source(section: Section) -> Source:

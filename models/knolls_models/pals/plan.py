@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from knolls_models.pals.cycle import Area, Model, Window
 from knolls_models.pals.guess import first_resolution, guess
+from knolls_models.pals.model import Area, Model, Window
 from knolls_models.pals.settings import Components, Range, Resolution, Settings, Value
 from knolls_models.pals.spectrum import Spectrum
 from knolls_models.pals.survey import has_peak, survey

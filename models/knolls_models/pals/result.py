@@ -1,14 +1,15 @@
 """What an analysis found, with errors through the full covariance."""
 
-import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from knolls_models.pals.analysis import Analysis
-from knolls_models.pals.cycle import Cycle, Layout
-from knolls_models.pals.settings import SHARP, Resolution, Value, values
+from knolls_models.pals.cycle import Cycle
+from knolls_models.pals.doubts import doubts
+from knolls_models.pals.model import Layout
+from knolls_models.pals.settings import Resolution, Value, values
 from knolls_models.pals.starts import Minimum
 from knolls_solver.problem import Matrix, Vector
 
@@ -80,7 +81,7 @@ def summarise(analysis: Analysis) -> Fit:
         label=plan.channels.spectrum.label,
         converged=not analysis.failure,
         message=analysis.failure or final.message,
-        notes=(*plan.notes, *_doubts(analysis, found, undetermined)),
+        notes=(*plan.notes, *doubts(analysis, found[at.lifetimes], undetermined)),
         poisson=analysis.poisson,
         chi2=final.chi2,
         dof=final.dof,
@@ -151,34 +152,3 @@ def _deviance(counts: Vector, expected: Vector, variances: Vector) -> float:
     expected = np.maximum(expected, min(float(variances.min()), 1.0) / 10)
     ratios = np.where(counts > 0, counts / expected, 1)
     return 2 * float((expected - counts).sum() + counts @ np.log(ratios))
-
-
-def _doubts(analysis: Analysis, found: tuple[Quantity, ...], undetermined: list[str]) -> list[str]:
-    """What a user should know before taking the figures as they stand."""
-    final, at, notes = analysis.final, Layout.of(analysis.final.model), []
-    if analysis.restarted:
-        notes.append("The given start led to no minimum, so the fit began again from guessed lifetimes.")
-    for k, sigma in enumerate(final.model.components.sigmas, 1):
-        if sigma.value == 0 and sigma != SHARP:
-            notes.append(f"sigma_{k} has gone to 0: the spectrum shows no broadening there. Remove it.")
-            undetermined = [name for name in undetermined if name != f"sigma_{k}"]
-    if undetermined:
-        notes.append(f"The spectrum does not determine {', '.join(undetermined)}. Fix or remove a term.")
-    if not final.physical:
-        notes.append("An intensity is negative. Use fewer components, or check the resolution function.")
-    vague = [str(k) for k, (value, error) in enumerate(found[at.lifetimes], 1) if error and error > value / 3]
-    if vague:
-        which = f"Components {' and '.join(vague)} are" if vague[1:] else f"Component {vague[0]} is"
-        notes.append(
-            f"{which} barely resolved, so the errors are only a rough guide. "
-            "Fix a lifetime, or use fewer components."
-        )
-    if analysis.low_counts and not analysis.poisson:
-        notes.append("At so few counts a channel, two cycles misjudge chi2 and the errors. Use --poisson.")
-    if final.chi2 > 1.2 * final.dof + 5 * math.sqrt(2 * final.dof):
-        more = "or Gaussians " if final.model.resolution.free else ""
-        notes.append(
-            f"Reduced chi2 is {final.chi2 / final.dof:.3g}, so the model misses something and the errors are "
-            f"too small. Try more components {more}or another range."
-        )
-    return notes

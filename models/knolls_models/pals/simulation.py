@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from knolls_models.pals.cycle import Model
 from knolls_models.pals.keywords import apply_keys, keyword_section, sized_numbers
 from knolls_models.pals.lineshape import Curves
+from knolls_models.pals.model import Model
 from knolls_models.pals.settings import Settings, Value
 from knolls_models.pals.spectrum import MAX_CHANNELS, Spectrum
 from knolls_models.settings import Section

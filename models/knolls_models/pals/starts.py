@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from knolls_models.pals.cycle import Layout, Model
+from knolls_models.pals.model import Layout, Model
 from knolls_models.pals.settings import Settings, values
 
 RESOLUTION_STARTS = 12

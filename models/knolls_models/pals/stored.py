@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 from knolls_models.errors import InputError
 from knolls_models.pals import instruments
 from knolls_models.pals.collection import Piece, cut, text_blocks
-from knolls_models.pals.columns import read_columns
+from knolls_models.pals.columns import Damaged, read_columns
 from knolls_models.pals.counts import Layout, fields, is_number, lines_of, read_counts
 from knolls_models.pals.spectrum import Spectrum
 from knolls_models.text import read_bytes, read_text
@@ -47,6 +47,8 @@ class Stored(NamedTuple):
                 return instruments.read_single(self.content, self.file)
             case "columns":
                 found, *others = read_columns(self.content, self.file)
+                if isinstance(found, Damaged):
+                    raise found.fault
                 if others:
                     cause = "the first column is neither evenly rising channel numbers nor times."
                     raise InputError.at(self.file, None, f"{cause} Give one row a channel, in their order.")
@@ -64,7 +66,11 @@ def find_spectra(path: Path, layout: Layout | None = None) -> Iterator[Stored]:
                 read = (
                     instruments.read_picoquant if instruments.is_picoquant(stored.content) else read_columns
                 )
-                yield from map(Stored.of, read(stored.content, stored.file))
+                for found in read(stored.content, stored.file):
+                    if isinstance(found, Damaged):
+                        yield Stored("unreadable", found.label, stored.file, str(found.fault))
+                    else:
+                        yield Stored.of(found)
             else:
                 yield stored
     except InputError as error:
