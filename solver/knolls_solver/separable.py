@@ -57,6 +57,7 @@ class Projection:
         self.problem = replace(problem, analytic=True)
         self._basis = basis
         self._particular, self._free = _eliminate(constraints, count)
+        self._constrained = bool(constraints)
         sigma = np.ones(len(problem.observed)) if problem.sigma is None else problem.sigma
         self._weights = 1 / sigma if problem.included is None else problem.included / sigma
         self._best: _Projected | None = None
@@ -72,6 +73,14 @@ class Projection:
 
     def linear(self, point: Vector) -> Vector:
         return self._project(point).linear
+
+    def ahead(self, point: Vector) -> tuple[Vector, Vector]:
+        """The Gauss-Newton step from a point, whatever the bounds, and the values that it predicts."""
+        values, jacobian, _ = self._project(point).evaluation
+        assert jacobian is not None
+        weights = self._weights
+        step = _pseudo_inverse(jacobian.T * weights) @ ((self.problem.observed - values) * weights)
+        return step, values + jacobian @ step
 
     @property
     def freedom(self) -> int:
@@ -95,7 +104,7 @@ class Projection:
         expand = np.zeros((size, len(rows)))
         expand[moving, np.arange(len(moving))] = 1
         expand[count:, len(moving) :] = self._free
-        matrix = expand @ np.nan_to_num(inner.matrix) @ expand.T
+        matrix = expand @ np.where(np.isnan(inner.matrix), 0, inner.matrix) @ expand.T
         undetermined = np.abs(expand) @ inner.undetermined > 1e-12
         matrix[undetermined] = matrix[:, undetermined] = np.nan
         return inner._replace(matrix=matrix, undetermined=undetermined)
@@ -105,7 +114,7 @@ class Projection:
             return self._best
         weights, observed = self._weights, self.problem.observed
         functions, slopes_for = self._basis(point)
-        spanning = self._free.T @ functions
+        spanning = self._free.T @ functions if self._constrained else functions
         # t = fitter @ y is the weighted least-squares fit to any y.
         fitter = _pseudo_inverse(spanning * weights) * weights
         linear = self._particular

@@ -4,11 +4,11 @@ The first cycle takes the counts for their variances, the second the first one's
 until the model is its own variance solves the equations of Poisson maximum likelihood.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from knolls_models.pals.cycle import FINE, ROUGH, Cycle, fit_cycle
+from knolls_models.pals.cycle import FINE, NEAR, ROUGH, Cycle, fit_cycle
 from knolls_models.pals.guess import guess_again
 from knolls_models.pals.lineshape import Curves
 from knolls_models.pals.model import Model, Window
@@ -31,7 +31,6 @@ class Analysis:
     poisson: bool
     low_counts: bool
     attempt: int
-    restarted: bool
     first: Cycle
     second_start: Model
     final: Cycle
@@ -42,6 +41,15 @@ class Analysis:
     evaluations: int
     failure: str
     """Why the analysis has not converged; empty if it has."""
+    restarted: bool = False
+    """Whether the given start led nowhere, and gave way to a guessed one."""
+
+    @property
+    def deviance(self) -> float:
+        counts = self.plan.window.counts
+        expected = np.maximum(self.expected, min(float(self.variances.min()), 1.0) / 10)
+        ratios = np.where(counts > 0, counts / expected, 1)
+        return 2 * float((expected - counts).sum() + counts @ np.log(ratios))
 
     def source(self, span: Range) -> Vector:
         return _source(self.plan, self.settings, self.first.model, self.source_areas, span)
@@ -55,6 +63,17 @@ class Analysis:
 
 def analyse(plan: Plan, settings: Settings, attempt: int = 0) -> Analysis:
     """Attempt 0 starts where the plan does, and each later one from its own scattered values."""
+    given = _from(scattered(plan.start, attempt), plan, settings, attempt)
+    if not given.failure or attempt or not settings.components:
+        return given
+    guessed = _from(guess_again(plan.window, plan.start), plan, settings, attempt)
+    spent = given.evaluations + guessed.evaluations
+    if guessed.failure or guessed.deviance >= given.deviance:
+        return replace(given, evaluations=spent)
+    return replace(guessed, evaluations=spent, restarted=True)
+
+
+def _from(start: Model, plan: Plan, settings: Settings, attempt: int) -> Analysis:
     window = plan.window
     level = _lowest_level(window.counts)
     low_counts = level < LOW_COUNTS
@@ -62,9 +81,10 @@ def analyse(plan: Plan, settings: Settings, attempt: int = 0) -> Analysis:
     # Where the model dips to 0 or below, one count must not outweigh the rest.
     floor = min(max(level / 4, 1 / len(window.counts)), 1.0)
 
-    start = scattered(plan.start, attempt)
-    first, evaluations, restarted = _first_cycle(window, start, settings, attempt)
-    settled = True
+    # Where PALSfit's two cycles are asked for, the last digit of chi2 needs the weights more closely.
+    effort = FINE if settings.two_models else ROUGH if settings.poisson is False else NEAR
+    first = fit_cycle(window, np.maximum(window.counts, 1), start, effort)
+    evaluations, settled = first.evaluations, True
     if poisson and settings.source:
         first, _, spent, settled = _reweighted(
             window, 0 * window.counts, first.calculated, first.model, floor
@@ -74,7 +94,7 @@ def analyse(plan: Plan, settings: Settings, attempt: int = 0) -> Analysis:
     source_areas = np.array(settings.source.intensities if settings.source else [])
     source_areas = source_areas * (settings.source.total / 1e4 * first.areas.sum() if settings.source else 0)
     source = _source(plan, settings, first.model, source_areas, plan.fit_range)
-    second = first.model if first.converged else start
+    second, smoothed = first.ahead() if first.converged else (start, first.calculated)
     if settings.second_components:
         renewed = scattered(start._replace(components=settings.second_components), attempt)
         second = second._replace(components=renewed.components)
@@ -84,9 +104,7 @@ def analyse(plan: Plan, settings: Settings, attempt: int = 0) -> Analysis:
         taken = _source(plan, settings, first.model, source_areas, settings.fixed_area_range).sum()
         second = second._replace(area=second.area._replace(counts=second.area.counts - taken))
 
-    final, variances, spent, done = _reweighted(
-        window, source, first.calculated, second, floor, once=not poisson
-    )
+    final, variances, spent, done = _reweighted(window, source, smoothed, second, floor, once=not poisson)
     if (ordered := in_start_order(final.model, _template(plan, settings))) != final.model:
         final = fit_cycle(window._replace(counts=window.counts - source), variances, ordered)
         spent += final.evaluations
@@ -104,7 +122,6 @@ def analyse(plan: Plan, settings: Settings, attempt: int = 0) -> Analysis:
         poisson=poisson,
         low_counts=low_counts,
         attempt=attempt,
-        restarted=restarted,
         first=first,
         second_start=second,
         final=final,
@@ -116,29 +133,18 @@ def analyse(plan: Plan, settings: Settings, attempt: int = 0) -> Analysis:
     )
 
 
-def _first_cycle(window: Window, start: Model, settings: Settings, attempt: int) -> tuple[Cycle, int, bool]:
-    """Also its evaluations, and whether a given start led nowhere and gave way to a guessed one."""
-    variances, effort = np.maximum(window.counts, 1), FINE if settings.two_models else ROUGH
-    cycle = fit_cycle(window, variances, start, effort)
-    if cycle.converged or attempt or not settings.components:
-        return cycle, cycle.evaluations, False
-    other = fit_cycle(window, variances, guess_again(window, start), effort)
-    better = other.converged and other.chi2 < cycle.chi2
-    return other if better else cycle, cycle.evaluations + other.evaluations, better
-
-
 def _reweighted(
     window: Window, source: Vector, expected: Vector, model: Model, floor: float, once: bool = False
 ) -> tuple[Cycle, Vector, int, bool]:
     """Fit the counts less the source. Gives the cycle, its variances, its evaluations, and if it settled."""
     corrected, evaluations = window._replace(counts=window.counts - source), 0
     variances, share, last = np.maximum(expected, floor), 1.0, np.inf
-    for _ in range(_MAX_REWEIGHTINGS):
-        cycle = fit_cycle(corrected, variances, model)
+    for done in range(_MAX_REWEIGHTINGS):
+        cycle = fit_cycle(corrected, variances, model, FINE if once or done else ROUGH)
         model, evaluations = cycle.model, evaluations + cycle.evaluations
         change = np.maximum(cycle.calculated + source, floor) - variances
         moved = float(change @ (change / variances))
-        if once or moved < _SETTLED or not cycle.converged:
+        if once or (done and moved < _SETTLED) or not cycle.converged:
             return cycle, variances, evaluations, True
         share, last = share / 2 if moved > last / 2 and share > 0.2 else share, moved
         variances = variances + share * change

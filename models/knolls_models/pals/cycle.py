@@ -15,6 +15,10 @@ FINE = Settings(max_evaluations=1000, tolerance=1e-4)
 """Errors are printed with two digits, so a ten-thousandth of one is below the last digit of its value."""
 ROUGH = Settings(max_evaluations=1000, tolerance=0.03)
 """For a cycle that only gives the next its weights and its start."""
+NEAR = Settings(max_evaluations=1000, tolerance=3.0)
+"""Within three errors of its minimum a model is all but linear, so `Cycle.ahead` can go the rest."""
+_LINEAR = 0.1
+"""The longest step of a variable that is taken unseen."""
 _NO_MINIMUM = "No minimum was reached. Fix a term, use fewer, or try other starts (--starts)."
 
 
@@ -43,6 +47,15 @@ class Cycle:
     @property
     def physical(self) -> bool:
         return bool((self.intensities > -1e-9).all() and self.areas.sum() > 0)
+
+    def ahead(self) -> tuple[Model, Vector]:
+        """The model and its counts one more step on, by the derivatives alone."""
+        variables = self._variables
+        step, calculated = self._projection.ahead(self._point)
+        point = self._point + step
+        if ((np.abs(step) < _LINEAR) & (variables.lower < point) & (point < variables.upper)).all():
+            return self.model.at(variables.natural(point)[0].tolist()), calculated
+        return self.model, self.calculated
 
     def covariance(self) -> Matrix:
         """Of all parameters, in the order of `Layout`: 0 for a fixed one and NaN for an undetermined one."""

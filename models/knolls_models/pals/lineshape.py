@@ -51,8 +51,8 @@ class Curves:
         self._mixture = mixture = _mixture(shape) if np.isfinite(shape.variances).any() else None
         self._rates = rates = 1 / (shape.lifetimes if mixture is None else mixture.lifetimes)
         centres, widths, weights = shape.centres, shape.widths, shape.weights
-        end = (centres + _REACH * widths).max()
-        first, last = edges.searchsorted([(centres - _REACH * widths).min(), end])
+        end = max((centres + _REACH * widths).tolist())
+        first, last = edges.searchsorted([min((centres - _REACH * widths).tolist()), end]).tolist()
         self._peak, self._tail = slice(first, last), slice(last, None)
 
         # Near the peak, indexed [rate, Gaussian, edge].
@@ -61,7 +61,7 @@ class Curves:
         steep = rates[:, None] * widths
         z = x - steep[:, :, None]
         near = erfcx(np.abs(z) * 0.5**0.5) * (0.5 * bell)
-        decay = np.exp(np.clip((z + 0.5 * steep[:, :, None]) * -steep[:, :, None], -200, 0))
+        decay = np.exp(np.maximum(np.abs(z + 0.5 * steep[:, :, None]) * -steep[:, :, None], -200))
         self._h = h = np.where(z > 0, decay - near, near)
         self._bell = bell = bell / math.sqrt(2 * math.pi)
 
@@ -75,8 +75,8 @@ class Curves:
         after = np.ones((len(rates), len(edges)))
         after[:, self._peak] = weights @ h + weights @ ndtr(-x)
         np.multiply(decays, height, out=after[:, self._tail])
-        stretched = np.zeros_like(after)  # dS / d ln(lifetime), over the rate
-        stretched[:, self._peak] = (weights * widths) @ (z * h) + (weights * widths) @ bell
+        stretched = np.zeros(after.shape)  # dS / d ln(lifetime), over the rate
+        stretched[:, self._peak] = (weights * widths) @ (z * h + bell)
         offset = ((heights * lead) @ (weights * widths))[:, None]
         np.multiply(decays, height * since + offset, out=stretched[:, self._tail])
         self._stretched = _channels(stretched)

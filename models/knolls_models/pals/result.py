@@ -71,7 +71,7 @@ def summarise(analysis: Analysis) -> Fit:
     errors = np.sqrt(np.where(known, variances, 0)).tolist()
     found = tuple(Quantity(value, error or None) for value, error in zip(numbers, errors, strict=True))
     names = _names(at)
-    deviance = _deviance(plan.window.counts, analysis.expected, analysis.variances)
+    deviance = analysis.deviance
     fwhm, shifts = values(model.resolution.fwhm), values(model.resolution.shifts)
     minimum = Minimum(
         deviance, not analysis.failure, final.physical, numbers[at.lifetimes], numbers[at.areas], fwhm, shifts
@@ -116,10 +116,11 @@ def _quantities(cycle: Cycle) -> tuple[list[float], Matrix]:
     slopes = np.eye(len(inner) + 1, len(inner))
     slopes[at.areas, at.areas] = 100 * (np.eye(len(shares)) - shares[:, None]) / total
     slopes[-1, at.lifetimes], slopes[-1, at.areas] = shares, (lifetimes - mean) / total
-    covariance = slopes @ np.nan_to_num(inner) @ slopes.T
+    known = np.where(np.isnan(inner), 0, inner)
+    covariance = slopes @ known @ slopes.T
 
     # Where constraints fix an intensity, the terms of its variance cancel to rounding.
-    scale = (np.abs(slopes) @ np.sqrt(np.nan_to_num(inner.diagonal()))) ** 2
+    scale = (np.abs(slopes) @ np.sqrt(known.diagonal())) ** 2
     held = covariance.diagonal() <= 1e-13 * scale
     held[: at.areas.start] = held[-2] = False
     lost = (slopes[:, np.isnan(inner.diagonal())] != 0).any(axis=1)
@@ -146,9 +147,3 @@ def _names(at: Layout) -> list[str]:
         "background",
         "mean_lifetime",
     ]
-
-
-def _deviance(counts: Vector, expected: Vector, variances: Vector) -> float:
-    expected = np.maximum(expected, min(float(variances.min()), 1.0) / 10)
-    ratios = np.where(counts > 0, counts / expected, 1)
-    return 2 * float((expected - counts).sum() + counts @ np.log(ratios))

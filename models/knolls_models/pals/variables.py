@@ -1,11 +1,15 @@
 """The model's free nonlinear parameters as the solver's variables, and its functions of them."""
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
 
 from knolls_models.pals.lineshape import FWHM_PER_WIDTH, Curves, Shape
 from knolls_models.pals.model import Layout, Model, Window
 from knolls_solver.problem import Mask, Matrix, Vector
 from knolls_solver.separable import Basis
+
+_Derivative = Callable[[Curves, Vector], Matrix]
 
 
 class Variables:
@@ -29,6 +33,8 @@ class Variables:
         units = np.full(len(self._origin), FWHM_PER_WIDTH * width)
         units[at.lifetimes], units[at.sigmas], units[at.fwhm] = 1, shape.lifetimes**2 / 4, 1
         self._units = units[self.free]
+        self._parts = list(_free_parts(at, self.free.tolist()))
+        self._broadening = bool(self.free[at.sigmas].any())
 
         # Outside these limits a term is no longer told from a spike, or from the background.
         lower, upper = np.full(len(units), -np.inf), np.full(len(units), np.inf)
@@ -39,7 +45,7 @@ class Variables:
         self.upper = np.maximum(1 + (upper - self._origin)[self.free] / self._units, 1)
 
     def basis(self, point: Vector) -> Basis:
-        at, free, inner = self._at, self.free, self._inner(point)
+        at, inner = self._at, self._inner(point)
         centres = inner[at.time_zero] + inner[at.shifts]
         shape = Shape(
             np.exp(inner[at.lifetimes]),
@@ -51,18 +57,10 @@ class Variables:
         curves = Curves(self._window.edges, shape)
 
         def slopes(linear: Vector) -> Matrix:
-            areas = linear[:-1]
-            rows = [curves.by_log_lifetime(areas)[free[at.lifetimes]]]
-            if free[at.time_zero :].any() or free[at.sigmas].any():
-                for part, derivative in (
-                    (at.sigmas, curves.by_variance),
-                    (slice(at.time_zero, at.time_zero + 1), lambda a: curves.by_time_zero(a)[None]),
-                    (at.fwhm, curves.by_log_width),
-                    (at.shifts, curves.by_centre),
-                ):
-                    if free[part].any():
-                        rows.append(derivative(areas)[free[part]])
-            return np.concatenate(rows) * self._units[:, None]
+            rows: Matrix = np.empty((len(self._units), len(self._bins)))
+            for derivative, free, place in self._parts:
+                np.multiply(derivative(curves, linear[:-1])[free], self._units[place, None], out=rows[place])
+            return rows
 
         return Basis(np.concatenate([curves.values, self._bins[None]]), slopes)
 
@@ -80,6 +78,23 @@ class Variables:
     def _inner(self, point: Vector) -> Vector:
         inner: Vector = self._origin.copy()
         inner[self.free] += (point - 1) * self._units
-        variances = inner[self._at.sigmas]
-        variances[variances < 1e-12 * self._shape.lifetimes**2] = 0
+        if self._broadening:
+            variances = inner[self._at.sigmas]
+            variances[variances < 1e-12 * self._shape.lifetimes**2] = 0
         return inner
+
+
+def _free_parts(at: Layout, free: list[bool]) -> Iterator[tuple[_Derivative, slice | list[bool], slice]]:
+    """For each kind of term with a free one: its derivative, which are free, and their places among those."""
+    kinds: list[tuple[slice, _Derivative]] = [
+        (at.lifetimes, Curves.by_log_lifetime),
+        (at.sigmas, Curves.by_variance),
+        (slice(at.time_zero, at.time_zero + 1), lambda curves, areas: curves.by_time_zero(areas)[None]),
+        (at.fwhm, Curves.by_log_width),
+        (at.shifts, Curves.by_centre),
+    ]
+    place = 0
+    for part, derivative in kinds:
+        if count := sum(free[part]):
+            yield derivative, slice(None) if all(free[part]) else free[part], slice(place, place + count)
+            place += count
