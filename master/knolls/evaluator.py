@@ -28,6 +28,7 @@ class _Piece(NamedTuple):
     requests: list[int]
     part: int
     task: bytes
+    key: str
 
 
 class Evaluator:
@@ -72,10 +73,11 @@ class Evaluator:
                 if unused := self.spec.parts[part].unused:
                     seen[list(unused)] = 0
                 task = pack(["evaluate", seen, part, bool(jacobian)])
-                if (stored := self._recall(task, requests[number], part)) is not None:
+                key = "" if self.journal is None else digest(self.fingerprint.encode(), task)
+                if (stored := self._recall(key, requests[number], part)) is not None:
                     answers[number][part] = stored
                 else:
-                    missing.setdefault(task, _Piece([], part, task)).requests.append(number)
+                    missing.setdefault(task, _Piece([], part, task, key)).requests.append(number)
         if missing:
             self._compute([*missing.values()], requests, answers, len(parts))
         # Each request's pieces are let go as it is assembled, for they may be a Jacobian's worth of memory.
@@ -89,7 +91,7 @@ class Evaluator:
         parts: int,
     ) -> None:
         def deliver(ticket: int, result: Result, where: str) -> None:
-            sharing, part, task = waiting.pop(ticket)
+            sharing, part, _, key = waiting.pop(ticket)
             error = result.error if result.status != DONE else ""
             if error and where:
                 error += f"\n  on {where}"
@@ -103,7 +105,7 @@ class Evaluator:
                 if error:
                     read = {**self._measured, "": str(self._recipe.timeout)}
                 flawed = bool(answer.note) or not np.isfinite(answer.values).all()
-                self.journal.store(self._key(task), pack([result.value, error, read]), flawed=flawed)
+                self.journal.store(key, pack([result.value, error, read]), flawed=flawed)
 
         with borrowed(self.pool) as (backend, tickets):
             if backend.detached and (self.journal is None or self.journal.path is None):
@@ -116,11 +118,8 @@ class Evaluator:
                     self.watch(len(missing) - len(waiting), len(missing))
                 backend.collect(deliver)
 
-    def _key(self, task: bytes) -> str:
-        return digest(self.fingerprint.encode(), task)
-
-    def _recall(self, task: bytes, request: Request, part: int) -> Calculated | None:
-        stored = None if self.journal is None else self.journal.recall(self._key(task))
+    def _recall(self, key: str, request: Request, part: int) -> Calculated | None:
+        stored = None if self.journal is None else self.journal.recall(key)
         if stored is None:
             return None
         value, error, read = unpack(stored)

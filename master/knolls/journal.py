@@ -12,7 +12,7 @@ import errno
 import io
 import os
 import re
-import time
+import threading
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -39,7 +39,8 @@ class Journal:
         self._results: dict[str, int] = {}
         self._flawed: set[str] = set()
         self._decisions: defaultdict[str, list[bytes]] = defaultdict(list)
-        self._synced = time.monotonic()
+        self._syncing: threading.Timer | None = None
+        self._sync_error: OSError | None = None
         self._lock: Lock | None = None
         self._file: BinaryIO
         if self.path is None:
@@ -86,6 +87,8 @@ class Journal:
         try:
             if self._lock and not self._file.closed:
                 with self._file:
+                    if timer := self._syncing:
+                        timer.cancel()
                     _sync(self._file)
         finally:
             if self._lock:
@@ -147,13 +150,16 @@ class Journal:
         return offset
 
     def _put(self, data: bytes) -> None:
-        """Each write reaches the kernel at once, which outlives kill -9. Syncs are a second apart."""
+        """Each write reaches the kernel at once, which outlives kill -9, and the disk a second later."""
         try:
+            if self._sync_error:
+                raise self._sync_error
             while data:
                 data = data[self._file.write(data) :]
-            if self._lock and time.monotonic() - self._synced > _SYNC_SECONDS:
-                _sync(self._file)
-                self._synced = time.monotonic()
+            if self._lock and not self._syncing:
+                self._syncing = threading.Timer(_SYNC_SECONDS, self._sync_later)
+                self._syncing.daemon = True
+                self._syncing.start()
         except OSError as error:
             raise InputError.at(
                 self.path or "journal",
@@ -161,6 +167,15 @@ class Journal:
                 f"cannot store a result: {error.strerror}. All that was stored before is safe. "
                 "Free some space, and run the same command again.",
             ) from None
+
+    def _sync_later(self) -> None:
+        self._syncing = None
+        try:
+            _sync(self._file)
+        except OSError as error:
+            self._sync_error = error
+        except ValueError:
+            pass  # The journal was closed meanwhile, and that synced it.
 
 
 def _sync(file: BinaryIO) -> None:

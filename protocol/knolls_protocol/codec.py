@@ -15,6 +15,11 @@ import numpy as np
 
 _ARRAY = 1
 _ARRAY_KINDS = "biufcUS"
+_VECTOR = struct.Struct("<BBQ3s")
+"""The header of a 1-D array of doubles, which nearly every task and result holds."""
+_DOUBLE = np.dtype("<f8")
+
+_packers: list[msgpack.Packer] = []
 
 
 class ProtocolError(ValueError):
@@ -29,7 +34,13 @@ class Shipped(ABC):
 
 
 def pack(value: object) -> bytes:
-    packed: bytes = msgpack.packb(value, default=_plain)
+    try:
+        packer = _packers.pop()
+    except IndexError:
+        packer = msgpack.Packer(default=_plain)
+    packed: bytes = packer.pack(value)
+    if len(packed) < 2**16:  # A packer never gives back its buffer.
+        _packers.append(packer)
     return packed
 
 
@@ -51,6 +62,8 @@ def digest(*chunks: bytes) -> str:
 
 def _plain(value: object) -> object:
     if isinstance(value, np.ndarray):
+        if value.ndim == 1 and value.dtype == _DOUBLE:
+            return msgpack.ExtType(_ARRAY, _VECTOR.pack(3, 1, len(value), b"<f8") + value.tobytes())
         if value.dtype.kind not in _ARRAY_KINDS:
             raise TypeError(f"an array of {value.dtype} cannot be sent; use numbers or text")
         dtype = value.dtype.str.encode()
@@ -68,6 +81,9 @@ def _plain(value: object) -> object:
 def _array(code: int, data: bytes) -> Any:
     if code != _ARRAY:
         raise ValueError(f"unknown extension {code}")
+    size, rest = divmod(len(data) - _VECTOR.size, 8)
+    if size >= 0 and not rest and data.startswith(_VECTOR.pack(3, 1, size, b"<f8")):
+        return np.frombuffer(data, _DOUBLE, size, _VECTOR.size).copy()
     length, dimensions = struct.unpack_from("<BB", data)
     shape = struct.unpack_from(f"<{dimensions}Q", data, 2)
     start = 2 + 8 * dimensions + length

@@ -3,6 +3,7 @@
 A task is `["evaluate", point, part, jacobian]`, or `["fit", items]` for a chunk of a batch.
 """
 
+import ctypes
 import os
 import shutil
 import sys
@@ -97,8 +98,6 @@ def describe(error: BaseException) -> str:
 
 def flush_output() -> None:
     """Push out what a model printed, from Python or from C."""
-    import ctypes
-
     for stream in (sys.stdout, sys.stderr):
         if stream is not None and not stream.closed:
             stream.flush()

@@ -89,6 +89,10 @@ class Supervisor:
                 self._discard(slot)
                 self._reply(run, FAILED, f"the task passed its timeout of {run.timeout:g} s, and was killed")
         self._fill_slots()
+        return self.take()
+
+    def take(self) -> list[Message]:
+        """The replies that are ready, without a look at the model processes."""
         replies, self._replies = self._replies, []
         return replies
 

@@ -99,8 +99,8 @@ class _Front:
         self._held: deque[Result] = deque(maxlen=2 * supervisor.slots)
 
     def work(self) -> None:
-        poller = zmq.Poller()
-        for source in (self._link, self._monitor, self._supervisor.fileno()):
+        poller, models = zmq.Poller(), self._supervisor.fileno()
+        for source in (self._link, self._monitor, models):
             poller.register(source, zmq.POLLIN)
         checked = 0.0
         try:
@@ -110,13 +110,14 @@ class _Front:
                     self._note(recv_monitor_message(self._monitor)["event"])
                 if self._link in ready and not self._receive():
                     return
-                for reply in self._supervisor.poll(0):
+                due = time.monotonic() - checked > 0.1
+                for reply in self._supervisor.poll(0) if due or models in ready else self._supervisor.take():
                     self._send(reply)
                     if isinstance(reply, Result):
                         self._shift.worked()
                         if reply.status == DONE:
                             self._held.append(reply)
-                if time.monotonic() - checked > 0.1:
+                if due:
                     checked = time.monotonic()
                     if self._shift.is_over(self._connected, bool(self._supervisor.running)):
                         return
@@ -156,27 +157,24 @@ class _Front:
         self._send(self._supervisor.hello(self._shift.name))
 
     def _receive(self) -> bool:
-        """Act on what the master has sent; False when it is time to go."""
-        while True:
-            try:
-                message = decode(self._link.recv(zmq.NOBLOCK))
-            except zmq.Again:
-                return True
-            except VersionError as error:
-                raise InputError(f"The master speaks {error}. Install the same knolls on both.") from None
-            except ProtocolError as error:
-                log.warning("Dropped a message from the master: %s.", error)
-                continue
-            if isinstance(message, Stop):
-                self._held.clear()
-                for run in self._supervisor.running:
-                    self._supervisor.handle(Cancel(run))
-                if self._shift.ends_with_master():
-                    return False
-            elif isinstance(message, Who):
-                self._introduce()
-            else:
-                self._supervisor.handle(message)
+        """Act on a message from the master; False when it is time to go."""
+        try:
+            message = decode(self._link.recv())
+        except VersionError as error:
+            raise InputError(f"The master speaks {error}. Install the same knolls on both.") from None
+        except ProtocolError as error:
+            log.warning("Dropped a message from the master: %s.", error)
+            return True
+        if isinstance(message, Stop):
+            self._held.clear()
+            for run in self._supervisor.running:
+                self._supervisor.handle(Cancel(run))
+            return not self._shift.ends_with_master()
+        if isinstance(message, Who):
+            self._introduce()
+        else:
+            self._supervisor.handle(message)
+        return True
 
     def _send(self, message: Message) -> None:
         if self._connected:
