@@ -156,7 +156,7 @@ class Table:
             readings = f"{cell.replace(',', '.')} or {re.sub('[.,]', '', cell)}"
             remedy = (
                 "Save the table with decimal points and no marks for thousands, or name its decimal mark: "
-                'decimal = "," or "." under [data] in a job file.'
+                'decimal = "," or "." under [data] in a job file, or --decimal for knolls read.'
             )
             return self.error(row, f"{self._cell(index, row)} is ambiguous: it may be {readings}. {remedy}")
         if is_number(cell) and " " not in cell:
