@@ -52,4 +52,4 @@ def _load(path: Path, segments: Path | None) -> Loaded:
     if marvel.is_list(text):
         cause = "this looks like a MARVEL list. Name the file with its sources' units, by --segments."
         raise InputError.at(path, None, cause)
-    return Loaded(table.read_line_table(path), [path])
+    return Loaded(table.read_line_table(path, text), [path])

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
@@ -67,9 +68,9 @@ def _lines(table: Table, unusable: list[int]) -> list[tuple[Line, _Level, _Level
     found = []
     for row, *cells in zip(table.lines.tolist(), *(_cells(table, name) for name in names), strict=True):
         value, uncertainty, wavenumber, intensity, tag, element, stage = cells[:7]
+        spectrum = f"{unicodedata.normalize('NFKC', element).strip('.').title()} {stage}".strip()
         lower, upper = (
-            _Level(f"{element} {stage}".strip(), " ".join(filter(None, end[:3])), end[3])
-            for end in (cells[7:11], cells[11:])
+            _Level(spectrum, " ".join(filter(None, end[:3])), end[3]) for end in (cells[7:11], cells[11:])
         )
         if not (value and uncertainty and any(lower[1:]) and any(upper[1:])):
             unusable.append(row)
@@ -106,8 +107,9 @@ def _cells(table: Table, name: str) -> list[str]:
 
 
 def _number(text: str, what: str) -> float:
-    """A number without the database's brackets and marks. A comma can only be a spreadsheet's decimal."""
-    return number(text.strip("[]()?*+ ").replace(" ", "").replace(",", "."), what)
+    """A number without the database's brackets and marks. The last comma or point is the decimal one."""
+    digits = re.sub(r"\s|[.,](?=\d{3}[.,])", "", text[:100].strip("[]()?*+ "))
+    return number(digits.replace(",", "."), what)
 
 
 def _in_air(wavelength: float, unit: str, wavenumber: float) -> bool:

@@ -32,7 +32,6 @@ _PHRASES = {
     "omit": "omit calc",
     "tune": "tune single line levels",
     "list shifts": "print listing of correlated",
-    "ritz uncertainties": "calculate predicted line uncertainties",
     "number of trials": "number of trials",
     "virtual": "write virtual lines",
     "divide": "divide levels into independent groups",
@@ -74,7 +73,6 @@ class Style:
     wavelengths: bool = True
     tune: bool = True
     shifts: bool = False
-    ritz_uncertainties: bool = True
     virtual_lines: bool = False
     divide: bool = False
     tabs: bool = True
@@ -116,7 +114,6 @@ def parse_parameters(text: str, source: Path) -> Parameters:
         wavelengths=not settings.flag("omit", not usual.wavelengths),
         tune=settings.flag("tune", usual.tune),
         shifts=settings.flag("list shifts", usual.shifts),
-        ritz_uncertainties=settings.flag("ritz uncertainties", usual.ritz_uncertainties),
         virtual_lines=settings.flag("virtual", usual.virtual_lines),
         divide=settings.flag("divide", usual.divide),
         tabs=settings.flag("tabs", usual.tabs),

@@ -11,19 +11,22 @@ from knolls_models.levels.units import PER_CENTIMETRE, parse_unit, to_wavenumber
 from knolls_models.tables import Table, read_table
 
 _REQUIRED = ("lower", "upper", "value", "uncertainty")
+_NO_HEADER = (
+    f"there is no header with the columns {', '.join(_REQUIRED)}. Add one. For LOPT's files, name the "
+    "parameter file; for a MARVEL list, give --segments."
+)
 # Wavelengths between these wavenumbers are usually given in air.
 _USUALLY_AIR = (5000, 50000)
 
 
-def read_line_table(source: Path) -> LineList:
+def read_line_table(source: Path, text: str) -> LineList:
+    """`text` is the file's content, or empty for a spreadsheet."""
+    # Another kind of file would only draw a complaint about its rows.
+    if text.strip() and not re.search("(?i)" + "|".join(_REQUIRED), text):
+        raise InputError.at(source, None, _NO_HEADER)
     table = read_table(source)
     if not any(name in table for name in _REQUIRED):
-        raise InputError.at(
-            source,
-            table.header_line,
-            f"there is no header with the columns {', '.join(_REQUIRED)}. Add one. For LOPT's files, name "
-            "the parameter file; for a MARVEL list, give --segments.",
-        )
+        raise InputError.at(source, table.header_line, _NO_HEADER)
     units = _header_units(table)
     columns = zip(
         table.text("lower").tolist(),
@@ -90,7 +93,7 @@ def _header_units(table: Table) -> str:
     for key in ("value", "uncertainty"):
         name = table.name(key)
         text = table.units[table.names.index(name)] or re.sub(rf"(?i)^\s*{key}\s*/?", "", name)
-        if text.strip() and text != name:
+        if text.strip(" -") and text != name:
             try:
                 units.append((parse_unit(text)[0], text))
             except ValueError as error:
