@@ -1,5 +1,7 @@
 """The figures of Law and Hutson (1997), section 5.1."""
 
+import re
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -66,14 +68,17 @@ def test_both_minima_on_the_constraint(fit):
 
 
 def test_the_examples_scripts_in_the_shell(rosenbrock):
-    script = "".join(rosenbrock.with_stem(name).with_suffix(".steer").read_text() for name in SCRIPTS)
+    names = ("downhill", "uphill", "constrained")
+    script = "".join(rosenbrock.with_name(f"{name}.steer").read_text() for name in names)
+    script += "restart\nstep lambda=3.161\nauto 15 fletcher\nauto 3 fletcher\n"
     shown = run_knolls("steer", rosenbrock, "--workers", 0, input=script).stdout
-    for figure in FIGURES:
-        assert figure in shown
-
-
-SCRIPTS = ("downhill", "uphill", "constrained")
-FIGURES = ("62.5", "31.637", "0.31609", "-1.25267", "5.457", "0.9988", "345.6", "-1.61277", "0.61879")
+    numbers = np.array(re.findall(r"-?\d+\.\d+", shown), float)
+    for figure in (62.5, 31.637, 0.31609, 5.4577, 0.9988, 345.65):
+        assert np.isclose(numbers, figure, rtol=2e-5, atol=0).any(), figure
+    for figure in (-1.25267, 1.50729, -0.13654, -1.83704, -1.612771, 0.618796):
+        assert np.isclose(numbers, figure, rtol=0, atol=5e-6).any(), figure
+    ends = re.findall(r"> auto (?:3|15) fletcher.*?p1 +in +(\S+).*?p2 +in +(\S+)", shown, re.DOTALL)
+    assert (np.linalg.norm(np.array(ends, float) - 1, axis=1) < 0.01).tolist() == [True, False, True]
 
 
 def test_the_papers_own_data_file(cases, rosenbrock):

@@ -28,7 +28,7 @@ class Controls {
     onPick("table", () => this.showTable(picked("table")));
 
     const sends = (id, lines) => { $(id).onclick = () => page.order(...[lines()].flat()); };
-    for (const id of ["reject", "undo", "redo", "recall", "quit"]) sends(id, () => id);
+    for (const id of ["reject", "undo", "redo", "recall", "retry", "quit"]) sends(id, () => id);
     sends("accept", () => page.step.trial === page.state.chosen ? "accept" : `accept ${page.step.trial + 1}`);
     sends("jacobian", () => this.jacobianCommand());
     sends("try", () => [`step ${this.options()}`, "try"]);
@@ -118,6 +118,7 @@ class Controls {
       $(id).disabled = busy || !can;
       $(id).classList.toggle("next", id === next);
     }
+    $("retry").hidden = busy || !state.failed.length;
     $("recall").hidden = busy || !state.canRecall;
     $("tried").textContent = !trial ? "–" : trial.chi2 === null ? "failed" : number(trial.chi2, 7);
     $("tried").className = trial?.outcome ? "bad" : "tried";
