@@ -4,7 +4,7 @@ Bands are added where they lower the sum of squares most: at a peak of the resid
 that fits badly. Then one more is added and the least useful taken away, for as long as that helps.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -27,6 +27,8 @@ MAX_UNCOUNTED = 50
 _BASELINES = ("linear", "quadratic", "cubic", "wings")
 _FEW = 6
 """Up to this many bands, a change is tried on the whole spectrum; beyond, on its neighbourhood."""
+_LEAST_POINTS = 12
+"""What the points are worth at least, however smooth the misfit: a few for each turn that it takes."""
 _WORTH = 0.998
 """An exchange must lower the sum of squares to this share."""
 
@@ -97,21 +99,33 @@ class Finder:
             for own, trial in found.items()
             for kind in _BASELINES
         ]
-        best = min(trials, key=lambda trial: trial.squares)
-        points = effective_points(self.target.y - calculated(self.target, best.parameters))
-        floor = 1e-20 * self.target.squares(np.zeros(len(self.target.x))) + 1e-300
-        least_area = np.ptp(self.target.linearised[0]) * self.target.spacing + 1e-300
+        criterion = self._criterion(min(trials, key=lambda trial: trial.squares))
+        while True:
+            trials.sort(key=criterion)
+            pruned = self._pruned(trials[0]) if count is None else trials[0]
+            if pruned is trials[0]:
+                return pruned
+            trials[0] = pruned
+
+    def _criterion(self, best: Trial) -> Callable[[Trial], float]:
+        """Schwarz's, with a scale-free prior on the area, which huge bands on a sagging baseline fail.
+
+        Points whose residuals correlate count for less. The prior is flat for areas that the misfit could
+        hide, or it would reward a band for vanishing.
+        """
+        target = self.target
+        points = max(effective_points(target.y - calculated(target, best.parameters)), _LEAST_POINTS)
+        floor = 1e-20 * target.squares(np.zeros(len(target.x))) + 1e-300
+        hidden = np.sqrt((best.squares + floor) / np.sum(target.linearised[1] ** 2)) * target.span
 
         def criterion(trial: Trial) -> float:
-            """Schwarz's, with a scale-free prior on the area, which huge bands on a sagging baseline fail."""
-            values, size = trial.parameters.bands.values, len(trial.parameters.vector())
-            area = np.abs(values[:, HEIGHT]) @ values[:, FWHM] + least_area
-            return float(
-                points * np.log(trial.squares + floor) + size * np.log(max(points, 20)) + 2 * np.log(area)
-            )
+            bands, baseline = trial.parameters
+            # The lengths of wings have little room between their bounds, and so cost little.
+            size = bands.used.sum() + np.isinf(baseline.upper).sum()
+            area = np.abs(bands.values[:, HEIGHT]) @ bands.values[:, FWHM] + hidden
+            return float(points * np.log(trial.squares + floor) + size * np.log(points) + 2 * np.log(area))
 
-        chosen = min(trials, key=criterion)
-        return self._pruned(chosen) if count is None else chosen
+        return criterion
 
     def _over(self, kind: str, parameters: Parameters) -> Parameters:
         form = baseline_of(kind, parameters.baseline.form.low, parameters.baseline.form.high)
