@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from knolls_models.errors import InputError
-from knolls_models.tables.cells import BLANKS, SEPARATORS, split
+from knolls_models.tables.cells import BLANKS, SEPARATORS, split, split_evenly
 from knolls_models.tables.layout import Layout, warn
 from knolls_models.tables.numbers import is_number
 from knolls_models.text import Source
@@ -36,10 +36,10 @@ def read_body(lines: Sequence[str], layout: Layout, source: Source) -> Body:
     numbers = []
     size = max(100, _CHUNK_CELLS // layout.width)
     for start in range(layout.first, layout.end, size):
-        rows, kept = reader.read(start, min(start + size, layout.end))
-        if rows:
+        columns, kept = reader.read(start, min(start + size, layout.end))
+        if kept:
             numbers.append(np.array(kept, dtype=np.intp))
-            for piece, cells in zip(pieces, zip(*rows, strict=False), strict=False):
+            for piece, cells in zip(pieces, columns, strict=False):
                 piece.append("\n".join(cells))
     if not numbers:
         raise InputError.at(source, None, "there are no rows of data. Check that the file was saved whole.")
@@ -50,27 +50,21 @@ def read_body(lines: Sequence[str], layout: Layout, source: Source) -> Body:
 class _Rows:
     def __init__(self, lines: Sequence[str], layout: Layout, source: Source) -> None:
         self._lines, self._layout, self._shape, self._source = lines, layout, layout.shape, source
+        self._key = layout.shape.numeric[0] if layout.shape.numeric else 0
         self._remarks: dict[str, list[int]] = {kind: [] for kind in _REMARKS}
 
-    def read(self, start: int, stop: int) -> tuple[list[list[str]], list[int]]:
-        """The rows among these lines, each at least as wide as the table, and their line numbers."""
-        width, separator = self._layout.width, self._shape.separator
-        key = self._shape.numeric[0] if self._shape.numeric else 0
+    def read(self, start: int, stop: int) -> tuple[Sequence[Sequence[str]], Sequence[int]]:
+        """The rows among these lines, as at least the table's number of columns, and their line numbers."""
+        lines, separator = self._lines[start:stop], self._shape.separator
+        if (columns := split_evenly(lines, separator)) and self._are_plain(columns, "".join(lines)):
+            return columns, range(start + 1, stop + 1)
         rows, kept = [], []
-        for number, line in enumerate(self._lines[start:stop], start + 1):
+        for number, line in enumerate(lines, start + 1):
             cells = split(line, separator)
-            plain = (
-                (len(cells) == width or (len(cells) > width and not any(cells[width:])))
-                and cells[key][:1] in _NUMBER_STARTS
-                and cells[key][-1].isdigit()
-                and cells[0][:1] not in _COMMENT_STARTS
-                and "#" not in line
-                and "!" not in line
-            )
-            if row := cells if plain else self._unusual(line, number):
+            if row := cells if self._is_plain(cells, line) else self._unusual(line, number):
                 rows.append(row)
                 kept.append(number)
-        return rows, kept
+        return list(zip(*rows, strict=False)), kept
 
     def report(self) -> None:
         after = range(self._layout.end, len(self._lines))
@@ -80,6 +74,30 @@ class _Rows:
                 more = f", here and in {len(numbers) - 1} more lines" if len(numbers) > 1 else ""
                 shown = self._lines[numbers[0] - 1].strip()[:60]
                 warn(self._source, numbers[0], f"{_REMARKS[kind]}{more}: {shown!r}")
+
+    def _is_plain(self, cells: Sequence[str], line: str) -> bool:
+        width = self._layout.width
+        return (
+            (len(cells) == width or (len(cells) > width and not any(cells[width:])))
+            and cells[self._key][:1] in _NUMBER_STARTS
+            and cells[self._key][-1].isdigit()
+            and cells[0][:1] not in _COMMENT_STARTS
+            and "#" not in line
+            and "!" not in line
+        )
+
+    def _are_plain(self, columns: Sequence[Sequence[str]], text: str) -> bool:
+        """`_is_plain` for many rows at once."""
+        width = self._layout.width
+        return (
+            len(columns) >= width
+            and not any(map(any, columns[width:]))
+            and {cell[:1] for cell in columns[self._key]} <= _NUMBER_STARTS
+            and "".join([cell[-1] for cell in columns[self._key]]).isdigit()
+            and _COMMENT_STARTS.isdisjoint([cell[:1] for cell in columns[0]] if self._key else ())
+            and "#" not in text
+            and "!" not in text
+        )
 
     def _unusual(self, line: str, number: int) -> list[str] | None:
         shape, header = self._shape, self._layout.heading.header

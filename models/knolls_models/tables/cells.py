@@ -46,6 +46,23 @@ def split(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
+def split_evenly(lines: Sequence[str], separator: str) -> list[list[str]] | None:
+    """By columns, what `split` gives for lines that all have as many cells; None where it takes more care."""
+    text = "\n".join(lines)
+    if "'" in text or '="' in text or ('"' in text and separator == BLANKS):
+        return None
+    if '"' in text:
+        try:
+            rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            return None
+    else:
+        rows = [line.split(None if separator == BLANKS else separator) for line in lines]
+    if len(rows) != len(lines) or len(set(map(len, rows))) > 1:
+        return None
+    return [list(map(str.strip, column)) for column in zip(*rows, strict=True)]
+
+
 def trimmed(cells: list[str]) -> list[str]:
     """The cells up to the last one that holds something."""
     end = len(cells)

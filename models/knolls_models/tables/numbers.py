@@ -14,6 +14,8 @@ GAPS = frozenset(
     ("", "nan", "-nan", "na", "n/a", "n.a.", "#n/a", "null", "none", "-", "--", "---", "?", ".")
 ) | {"\u2013", "\u2014", "nan(ind)", "-nan(ind)", "-1.#ind", "1.#qnan"}
 
+_COMMON_GAPS = frozenset(("", "-", "--", "?", "NA", "n/a", "N/A", "#N/A", "null", "NULL", "None"))
+
 _SIGN = "[-+\u2010-\u2013\u2212\ufe63\uff0d]?"
 _EXPONENT = rf"(?:[eEdD]{_SIGN}\d+)?"
 _SPACERS = " '\u00a0\u2009\u202f\u2019"
@@ -85,9 +87,9 @@ class Column:
         mark = self._mark()
         other = "," if mark == "." else "."
         if mark and other not in self._joined and "_" not in self._joined:
+            cells = plain_number(self._joined).replace(",", ".").split("\n")
             try:
-                plain = plain_number(self._joined).replace(",", ".")
-                values = np.array([cell or "nan" for cell in plain.split("\n")], dtype=float)
+                values = np.array([np.nan if cell in _COMMON_GAPS else float(cell) for cell in cells])
             except ValueError:
                 pass
             else:
