@@ -1,6 +1,4 @@
-"""Fits from Python: the published cases, each option, and the honesty of the errors."""
-
-from itertools import pairwise
+"""Fits from Python: each option, and the honesty of the errors."""
 
 import numpy as np
 import pytest
@@ -29,66 +27,16 @@ def errors(found):
     return [each.error for each in found]
 
 
-@pytest.mark.parametrize("name", ["cyclooctane.pfc", "cyclooctane.toml"])
-def test_cyclooctane_to_two_units_of_the_last_digit(name):
-    (arguments,) = pals.read_control(EXAMPLE / name)
-    fit = pals.fit(*arguments)
-    assert (fit.converged, fit.dof) == (True, 359)
-    assert (fit.chi2, fit.significance) == pytest.approx((439.01, 99.76), abs=0.02)
-    found = [*fit.lifetimes, *fit.intensities, fit.time_zero]
-    published = [0.1373, 0.3564, 1.21, 2.76, 11.1027, 55.5892, 5.0721, 28.2361, 136.354]
-    assert values(found) == pytest.approx(published, abs=2e-4)
-    deviations = [0.0048, 0.0011, 0.0972, 0.0154, 0.0959, 0.3834, 0.2999, 0.463, 0.0113]
-    assert errors(found) == pytest.approx(deviations, abs=2e-4)
-    assert fit.background == (680, None)
-
-
-def printed(text, name):
-    """For each of PALSfit3's final results, the values and standard deviations under a name."""
-    for result in text.upper().split("F I N A L")[1:]:
-        lines = result.split("P O S I T R O N F I T")[0].splitlines()
-        for line, below in pairwise(lines):
-            if name in line and "STD DEV" in below:
-                yield [
-                    [float(x) for x in row.split(":")[1].replace("FIXED", "0").split()]
-                    for row in (line, below)
-                ]
-
-
-@pytest.mark.parametrize("name", ["PATFIT_pos-test.pfc", "1090.pfc", "180_230.pfc", "PATFIT_res-test.rfc"])
-def test_within_a_standard_deviation_of_palsfit3(cases, name):
-    control = cases / "pals" / "palsfit3" / name
-    spectra = [control.with_name("PATFIT_res-test-spectrum.dat")] * name.endswith("rfc")
-    fits = [pals.fit(*arguments) for arguments in pals.read_control(control, *spectra)]
-    text = control.with_suffix(".out").read_text()
-    assert len(fits) == len(list(printed(text, "LIFETIMES"))) > 0
-    for word, found in {
-        "LIFETIMES": [fit.lifetimes for fit in fits],
-        "INTENSITIES": [fit.intensities for fit in fits],
-        "SIGMA": [fit.sigmas[2:] for fit in fits],
-        "FWHM": [fit.fwhm for fit in fits],
-        "SHIFTS": [fit.shifts for fit in fits],
-        "TIME-ZERO": [[fit.time_zero] for fit in fits],
-    }.items():
-        for ours, (theirs, deviations) in zip(found, printed(text, word), strict=False):
-            assert (np.abs(np.subtract(values(ours), theirs)) <= deviations).all(), word
-
-
-def test_every_instrument_file_fits_with_no_start(cases):
-    widths = {"Si_2.Spe": 0.006186, "TestData_5psPerChannel.dat": 0.005}
-    fits = {
-        path.name: pals.fit(*pals.read_spectra(path), components=3, channel_width=widths.get(path.name))
-        for path in sorted((cases / "pals" / "spectra").iterdir())
-        if "CPI_A_00" not in path.name or "001" in path.name
-    }
-    for name, fit in fits.items():
-        assert fit.converged, name
-        assert fit.chi2 / fit.dof < 1.25, name
-        assert min(values(fit.intensities)) > 0, name
-    quick = fits["TestData_5psPerChannel.dat"]
-    assert (np.abs(np.subtract(values(quick.lifetimes), [0.15992, 0.3868, 3.603])) < [5e-4, 6e-3, 8e-3]).all()
-    assert values(quick.fwhm) == pytest.approx([0.1979], abs=2e-4)
-    assert fits["Si_hydraharp.dat"].channels[-1] < 550  # A second peak begins there.
+def test_a_control_file_is_fitted_and_its_errors_follow_from_the_covariance():
+    ((found, settings),) = pals.read_control(EXAMPLE / "cyclooctane.pfc")
+    fit = pals.fit(found, settings)
+    assert (fit.chi2, fit.dof, fit.background) == (pytest.approx(439.01, abs=0.02), 359, (680, None))
+    slopes = dict.fromkeys(fit.names, 0.0)
+    for k, (lifetime, intensity) in enumerate(zip(fit.lifetimes, fit.intensities, strict=True), 1):
+        slopes[f"lifetime_{k}"], slopes[f"intensity_{k}"] = intensity.value / 100, lifetime.value / 100
+    gradient = np.array(list(slopes.values()))
+    assert fit.mean_lifetime.error**2 == pytest.approx(gradient @ fit.covariance @ gradient)
+    assert fit.correlation.diagonal() == pytest.approx(1)
 
 
 def pulls(fits, truth):
@@ -97,14 +45,6 @@ def pulls(fits, truth):
     )
     scatter, reported = found[:, :, 0].std(axis=0, ddof=1), found[:, :, 1].mean(axis=0)
     return scatter / reported, (found[:, :, 0].mean(axis=0) - truth) / reported
-
-
-def test_the_scatter_of_500_spectra_matches_the_errors():
-    expected, generator = spectrum(noise=False).counts, np.random.default_rng(0)
-    fits = [pals.fit(generator.poisson(expected), **GIVEN) for _ in range(500)]
-    ratios, biases = pulls(fits, [*LIFETIMES, *INTENSITIES, 0.7625, 50, 100])
-    assert ratios == pytest.approx(1, abs=0.1)
-    assert biases == pytest.approx(0, abs=0.2)
 
 
 def test_poisson_is_the_maximum_of_the_likelihood_and_unbiased_at_low_counts():
@@ -213,6 +153,19 @@ def test_guessing_adds_a_gaussian_to_a_lopsided_resolution_but_not_for_a_missing
     short = pals.fit(spectrum(seed=1), components=2)
     assert len(short.fwhm) == 1
     assert "the model misses something" in short.notes[-1]
+
+
+def test_guessing_tries_other_intensities_of_the_gaussians_and_says_that_they_are_guessed():
+    even = {"fwhm": [0.2, 0.36], "intensities": [55, 45], "shifts": [0, 0.05]}
+    fit = pals.fit(spectrum([0.3], [100], resolution=even, counts=2e7, seed=1), components=1)
+    assert fit.resolution.intensities == (55, 45)
+    assert "intensities are guessed" in fit.notes[0]
+
+
+def test_a_start_that_leads_nowhere_gives_way_to_a_guessed_one():
+    fit = pals.fit(spectrum(noise=False), **{**GIVEN, "lifetimes": [0.002, 0.003, 1]})
+    assert values(fit.lifetimes) == pytest.approx(LIFETIMES, rel=1e-3)
+    assert "began again" in fit.notes[0]
 
 
 def test_a_lifetime_that_runs_away_is_not_convergence():

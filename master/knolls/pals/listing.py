@@ -204,8 +204,6 @@ def _final(analysis: Analysis, entry: Document) -> Iterator[str]:
         for name, key in (("Full width (ns)", "widths"), ("Midpoint (ns)", "midpoints")):
             yield f"  {name:<22}" + "".join(f" {number:z7.4f}" for number in curve[key])
         yield f"  Peak of the resolution curve at channel {curve['peak']:.4f}"
-        if settings.resolution is None:
-            yield "  Its form is guessed, which the errors leave out. --resolution takes a measured one."
     if remarks := [*([] if entry["converged"] else [entry["message"]]), *entry["notes"]]:
         yield "".join(f"\nNote: {remark}" for remark in remarks)
 

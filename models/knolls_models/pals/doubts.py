@@ -14,6 +14,11 @@ def doubts(
     final, notes = analysis.final, []
     if analysis.restarted:
         notes.append("The given start led to no minimum, so the fit began again from guessed lifetimes.")
+    if analysis.settings.resolution is None and len(final.model.resolution.fwhm) > 1:
+        notes.append(
+            "The Gaussians' intensities are guessed, which the errors leave out. "
+            "--resolution takes the curve from a reference spectrum."
+        )
     for k, sigma in enumerate(final.model.components.sigmas, 1):
         if sigma.value == 0 and sigma != SHARP:
             notes.append(f"sigma_{k} has gone to 0: the spectrum shows no broadening there. Remove it.")

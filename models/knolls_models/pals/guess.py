@@ -18,6 +18,8 @@ _TRIAL = replace(ROUGH, max_evaluations=150)
 """Trials that need more are creeping towards a degenerate end."""
 _WORTHWHILE = 14.0
 """The fall in chi2 that two more parameters bring by chance once in a thousand times."""
+_OTHER_MAINS = (40.0, 55.0, 70.0, 90.0, 96.0)
+"""In %. The Gaussians' intensities are too weakly determined to be fitted, so only a few are tried."""
 
 
 def first_resolution(fwhm: float, gaussians: int, side: int = -1) -> Resolution:
@@ -25,7 +27,7 @@ def first_resolution(fwhm: float, gaussians: int, side: int = -1) -> Resolution:
     others = range(1, gaussians)
     return Resolution(
         (Value(fwhm), *(Value(fwhm * (1 + 0.3 * k)) for k in others)),
-        (80.0, *(20 / len(others) for _ in others)) if others else (100.0,),
+        _shares(80.0, len(others)),
         (Value(0.0, fixed=True), *(Value(-0.3 * side * fwhm * (-1) ** k) for k in others)),
     )
 
@@ -44,9 +46,8 @@ def guess(window: Window, model: Model, settings: Settings) -> Model:
         return _grow(coarse, start, settings.component_count)
 
     def with_gaussians(count: int) -> Cycle:
-        return min(
-            (under(first_resolution(_fwhm(model), count, side)) for side in (-1, 1)[:count]), key=_rank
-        )
+        sides = (under(first_resolution(_fwhm(model), count, side)) for side in (-1, 1)[:count])
+        return _reshared(coarse, min(sides, key=_rank))
 
     fitted = under(settings.resolution) if settings.resolution else with_gaussians(settings.gaussians or 1)
     if settings.resolution is None and settings.gaussians is None:
@@ -88,6 +89,21 @@ def _grow(window: Window, model: Model, count: int | None) -> Cycle:
 def _extend(window: Window, fitted: Cycle, base: Model) -> Cycle:
     choices = _with_one_more(sorted(values(fitted.model.components.lifetimes)))
     return _best(window, [base._replace(components=Components.free(choice)) for choice in choices])
+
+
+def _reshared(window: Window, fitted: Cycle) -> Cycle:
+    """With another intensity of the main Gaussian, if the spectrum calls for one."""
+    resolution = fitted.model.resolution
+    others = len(resolution.fwhm) - 1
+    if not others or not _sound(fitted) or _adequate(fitted):
+        return fitted
+    choices = (resolution._replace(intensities=_shares(main, others)) for main in _OTHER_MAINS)
+    best = _best(window, [fitted.model._replace(resolution=choice) for choice in choices])
+    return best if _improves(best, fitted) else fitted
+
+
+def _shares(main: float, others: int) -> tuple[float, ...]:
+    return (main, *[(100 - main) / others] * others) if others else (100.0,)
 
 
 def _best(window: Window, starts: list[Model]) -> Cycle:
