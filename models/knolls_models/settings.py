@@ -5,6 +5,7 @@ import json
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import Enum
 from pathlib import Path
@@ -62,6 +63,14 @@ class Section:
         """An error at a key's line (None: at the table's). The text continues the key's name: "is ..."."""
         location = self.location if key is None else (*self.location, key)
         return InputError.at(self.source, _line(self.source, location), f"{_name(location)} {text}")
+
+    @contextmanager
+    def blaming(self, key: str) -> Iterator[None]:
+        """Add the key and its line to an error about the files that it names."""
+        try:
+            yield
+        except InputError as error:
+            raise self.error(key, f"cannot be used: {str(error).removeprefix(f'{self.source}: ')}") from None
 
     def line(self, key: str) -> int | None:
         return _line(self.source, (*self.location, key))

@@ -44,7 +44,9 @@ class Data:
 
 def read_data(section: Section) -> Data:
     section.only(*KEYS, hints=HINTS)
-    path = find_input(section.text("file"), section.source, section.line("file"))
+    file = section.text("file")
+    with section.blaming("file"):
+        path = find_input(file, section.source)
     whole = _named(section, _read(section, path))
     measured = {"observed": column_name(section, "observed", whole)}
     if name := _sigma_column(section, whole, measured["observed"]):
@@ -69,7 +71,8 @@ def column_name(section: Section, key: str, table: Table) -> str:
     if column not in table and isinstance(column, str) and table.header_line is not None:
         nearest = suggestion(column, table.names, "columns")
         raise section.error(key, f'is "{column}", but {table.source} has no such column. {nearest}')
-    return table.name(column)
+    with section.blaming(key):
+        return table.name(column)
 
 
 def place(table: Table, name: str) -> int:
@@ -118,6 +121,8 @@ def _named(section: Section, table: Table) -> Table:
 def _sigma_column(section: Section, table: Table, observed: str) -> str | None:
     """None if sigma is not a column: absent, one number or a formula."""
     given = section.values.get("sigma")
+    if isinstance(given, bool | list | dict):
+        raise section.error("sigma", "must be a column, one number or a formula. Correct it, or remove it.")
     if type(given) is int and given > 0:
         hint = f"For one sigma in every row, write sigma = {given}.0."
         if given not in table or table.name(given) == observed:

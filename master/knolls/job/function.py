@@ -1,12 +1,10 @@
 """The [model] table of a job with python = "file.py:function"."""
 
 import glob
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 
 from knolls.job.definition import ModelInputs
-from knolls_models.errors import InputError
 from knolls_models.function.shipping import ShippedFunction, ship_function
 from knolls_models.model import ModelSpec, ship_files
 from knolls_models.settings import Section
@@ -42,21 +40,12 @@ def shipped(model: Section, key: str, inputs: ModelInputs) -> ShippedFunction:
     """The function that a key names, with its modules and the model's `files`."""
     reference, folder = model.text(key), model.source.parent
     names = [name for pattern in model.texts("files", []) for name in _matches(pattern, folder)]
-    with _blaming(model, key):
+    with model.blaming(key):
         function = ship_function(reference, folder, model.source, [inputs.source])
-    with _blaming(model, "files"):
+    with model.blaming("files"):
         files = function.files | ship_files(folder.absolute(), names, model.source)
     return function._replace(files=dict(sorted(files.items())))
 
 
 def _matches(pattern: str, folder: Path) -> list[str]:
     return [pattern] if (folder / pattern).exists() else glob.glob(pattern, root_dir=folder) or [pattern]
-
-
-@contextmanager
-def _blaming(model: Section, key: str) -> Iterator[None]:
-    """Add the key and its line to an error about the files that it names."""
-    try:
-        yield
-    except InputError as error:
-        raise model.error(key, f"cannot be used: {str(error).removeprefix(f'{model.source}: ')}") from None

@@ -86,6 +86,7 @@ def _formula_spec(
             columns[name] = table.numbers(name)
         elif constant(name) is None:
             nearest = suggestion(name, [*names, *table.names], "parameters and columns")
+            nearest = "For a power of e, write exp(...)." if name == "e" else nearest
             cause = f'uses "{name}", which is neither in [parameters] nor a column of {table.source}'
             raise model.error("formula", f"{cause}. {nearest}")
     if unused := [name for name in names if name not in used]:

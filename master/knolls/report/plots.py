@@ -121,6 +121,18 @@ def draw_fit(axes: "Axes", panel: Panel, rows: Rows) -> None:
     chosen = thinned(calculated)
     style = "-" if panel.x_name != "row" and _is_curve(panel.x, calculated) else "_"
     axes.plot(panel.x[chosen], calculated[chosen], style, color="C3", markersize=10, label="calculated")
+    y = rows.observed[panel.rows]
+    # Small values are worth a logarithmic axis only if they were measured as well as they are small.
+    if (
+        rows.sigma is not None
+        and _spans_decades(y)
+        and (np.minimum(y - rows.sigma[panel.rows], calculated) > 0).all()
+    ):
+        axes.set_yscale("log")
+
+
+def _spans_decades(values: Vector) -> bool:
+    return bool(values.min() > 0 and values.max() > 30 * np.median(values))
 
 
 def _is_curve(x: Vector, y: Vector) -> bool:
@@ -139,11 +151,12 @@ def _residuals(axes: "Axes", panel: Panel, rows: Rows) -> None:
 
 def _frame(axes: "Axes", panel: Panel, legend: bool) -> None:
     axes.set_title(_short(panel.title, 30), fontsize="medium", y=1)
-    axes.ticklabel_format(axis="y", scilimits=(-3, 5))
+    if axes.get_yscale() == "linear":
+        axes.ticklabel_format(axis="y", scilimits=(-3, 5))
     axes.set_xlabel(_short(panel.x_name))
     if len(panel.x) <= 8 and (panel.x == np.round(panel.x)).all():
         axes.set_xticks(np.unique(panel.x))
-    elif panel.x[0] > 0 and panel.x[-1] > 30 * np.median(panel.x):
+    elif _spans_decades(panel.x):
         axes.set_xscale("log")
     if legend and axes.get_legend_handles_labels()[0]:
         axes.legend(fontsize="small", loc="best" if len(panel.x) <= MAX_ERROR_BARS else "upper right")

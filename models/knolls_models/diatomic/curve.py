@@ -67,7 +67,7 @@ class Curve:
             beyond = np.abs(value - inner) > np.abs(value - outer)
             low, inner = np.where(beyond, [low, inner], [middle, value])
             high, outer = np.where(beyond, [middle, value], [high, outer])
-        return high[np.abs(outer - inner) > change[rungs] / 2]
+        return np.asarray(high[np.abs(outer - inner) > change[rungs] / 2])
 
     def _raw(self, r: Vector) -> Vector:
         with np.errstate(all="ignore"):

@@ -73,9 +73,9 @@ class _Imports:
 
     @contextmanager
     def active(self) -> Iterator[None]:
-        displaced = self._take()
+        displaced = self._take() if any(name in sys.modules for name in self._names) else {}
         sys.modules.update(self._modules)
-        path, known = list(sys.path), set(sys.modules)
+        path, known = list(sys.path), sys.modules.copy()
         sys.path[:0] = self._roots
         try:
             yield
@@ -87,9 +87,16 @@ class _Imports:
             # The model may have put a folder of its own on the path, and imported from there.
             self._roots = [entry for entry in dict.fromkeys(sys.path) if entry not in path]
             sys.path[:] = path
+            self._withdraw(known)
+            sys.modules.update(displaced)
+
+    def _withdraw(self, known: dict[str, ModuleType]) -> None:
+        # Few calls import anything, and a search of all modules takes longer than a quick model.
+        if len(sys.modules) == len(known) and next(reversed(sys.modules)) == next(reversed(known)):
+            self._modules = {name: sys.modules.pop(name) for name in self._modules if name in sys.modules}
+        else:
             self._names |= {name.partition(".")[0] for name in sys.modules.keys() - known if self._owns(name)}
             self._modules = self._take()
-            sys.modules.update(displaced)
 
     def _owns(self, name: str) -> bool:
         file = getattr(sys.modules.get(name), "__dict__", {}).get("__file__")
