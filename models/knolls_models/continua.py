@@ -63,21 +63,23 @@ def power_law_continuum(pivot: float) -> Continuum:
 
 
 def planck_continuum() -> Continuum:
-    """For x in nm."""
+    """For x in nm, on an instrument's offset, as in equation 15 of the DLS paper."""
 
     def evaluate(x: Vector, parameters: Vector) -> tuple[Vector, Matrix]:
-        amplitude, temperature = parameters
+        amplitude, temperature, offset = parameters
         shape = planck(x, temperature)
         with np.errstate(all="ignore"):
             reduced = SECOND_RADIATION_CONSTANT / (x * temperature)
             slope = (reduced / -np.expm1(-reduced) - 5) / temperature
-        return amplitude * shape, np.column_stack([shape, amplitude * shape * slope])
+        return amplitude * shape + offset, np.column_stack(
+            [shape, amplitude * shape * slope, np.ones(len(x))]
+        )
 
     def start(x: Vector, y: Vector) -> Vector:
         peaking_here = SECOND_RADIATION_CONSTANT / (_PEAK * float(np.median(x)))
-        return _scan(x, y, planck, peaking_here * np.geomspace(0.1, 30, 161))
+        return np.append(_scan(x, y, planck, peaking_here * np.geomspace(0.1, 30, 161)), 0.0)
 
-    return Continuum(("amplitude", "temperature"), evaluate, start)
+    return Continuum(("amplitude", "temperature", "offset"), evaluate, start)
 
 
 def _scan(x: Vector, y: Vector, shape: Callable[[Vector, float], Vector], trials: Vector) -> Vector:

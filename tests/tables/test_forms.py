@@ -5,11 +5,12 @@ import warnings
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from knolls_models.errors import InputError, InputWarning
 from knolls_models.tables import parse_table, read_table
+from knolls_models.tables.cells import split, split_evenly
 
 T, Y, DY = [0.5, 1, 2, 3], [1234.5, -7.25, 0.001, 2500], [0.1, 0.2, 0.1, 0.3]
 ROWS = "0.5,1234.5,0.1\n1,-7.25,0.2\n2,1e-3,0.1\n3,2500,0.3\n"
@@ -188,6 +189,17 @@ def test_without_a_header_columns_go_by_number(rows):
 @pytest.mark.filterwarnings("error")
 def test_small_tables(text, columns):
     assert {name: v.tolist() for name, v in parse_table(text, "a").columns.items()} == columns
+
+
+@given(
+    st.lists(st.lists(st.text('1a" ,;\t', max_size=3), min_size=1, max_size=3), min_size=1, max_size=3),
+    st.sampled_from(",; \t"),
+)
+@settings(max_examples=400)
+def test_many_lines_are_split_like_one(rows, separator):
+    lines = [separator.join(row) for row in rows]
+    if columns := split_evenly(lines, separator):
+        assert [*map(list, zip(*columns, strict=True))] == [split(line, separator) for line in lines]
 
 
 def test_a_header_may_hold_numbers():

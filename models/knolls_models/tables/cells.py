@@ -51,16 +51,19 @@ def split_evenly(lines: Sequence[str], separator: str) -> list[list[str]] | None
     text = "\n".join(lines)
     if "'" in text or '="' in text or ('"' in text and separator == BLANKS):
         return None
-    if '"' in text:
-        try:
-            rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
-        except csv.Error:
-            return None
-    else:
-        rows = [line.split(None if separator == BLANKS else separator) for line in lines]
-    if len(rows) != len(lines) or len(set(map(len, rows))) > 1:
+    # A list for each row would cost more than all the rest, so a cell that no text holds ends each row.
+    text = text.replace("\n", f"{separator}\0{separator}") + f"{separator}\0"
+    try:
+        if '"' in text:
+            cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+        else:
+            cells = text.split(None if separator == BLANKS else separator)
+    except csv.Error:
         return None
-    return [list(map(str.strip, column)) for column in zip(*rows, strict=True)]
+    period, rest = divmod(len(cells), len(lines))
+    if rest or cells[period - 1 :: period] != ["\0"] * len(lines):
+        return None
+    return [list(map(str.strip, cells[k::period])) for k in range(period - 1)]
 
 
 def trimmed(cells: list[str]) -> list[str]:

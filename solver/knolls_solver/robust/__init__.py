@@ -14,8 +14,8 @@ __all__ = ["METHODS", "Robust", "search"]
 def search(
     problem: Problem, settings: Settings | None = None, robust: Robust | str | Mapping[str, Any] | None = None
 ) -> Search:
-    """The search for a problem: by a robust method, or by plain least squares for None."""
-    if robust is None:
+    """The search for a problem: by a robust method, or by plain least squares for None or "none"."""
+    if robust is None or robust == "none":
         return Solver(problem, settings or Settings())
     from knolls_solver.robust.stages import RobustSearch
 
