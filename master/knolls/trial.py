@@ -143,7 +143,7 @@ def _times(trial: Trial) -> Iterator[str]:
     how = "with the model's own Jacobian" if trial.job.model.analytic else "of differences"
     line = f"A round {how} is {_count(cost.evaluations, 'evaluation')} in {_count(cost.tasks, 'task')}"
     if cost.seconds is not None:
-        line += f": about {_duration(cost.seconds)} on {_count(cost.slots, 'slot')}"
+        line += f": about {_duration(cost.seconds)} on {_count(min(cost.slots, cost.tasks), 'slot')}"
         if cost.tasks > cost.slots:
             line += f", or {_duration(max(trial.part_seconds.values()))} on {cost.tasks}"
     yield line + "."

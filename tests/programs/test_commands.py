@@ -93,6 +93,13 @@ def test_a_constrained_fit_outlives_a_stop_and_keeps_its_json_clean(example):
     )
 
 
+def test_a_data_file_is_steered(example):
+    script = "jacobian\nstep lambda=3.161\ntry\naccept\n"
+    result = knolls_json("steer", example("calcyj") / "rosenbrock.data", "--workers", 0, input=script)
+    assert [q["value"] for q in result["parameters"].values()] == pytest.approx([-1.25267, 1.50729], abs=1e-5)
+    assert result["chi2"] == pytest.approx(5.4577, abs=1e-4)
+
+
 def test_check_shows_what_was_written_and_read(example):
     job = example("fortran") / "job.toml"
     job.write_text(job.read_text().replace("value = 3.0", "value = 3.123456789"))

@@ -41,6 +41,7 @@ def read(tmp_path_factory):
 @pytest.mark.parametrize(("ending", "encoding"), [("\n", "utf-8"), ("\r\n", "utf-16")])
 def test_a_deck_is_read_as_fortran_would(read, ending, encoding):
     file = read(DECK.replace("\n", ending), encoding)
+    assert read(DECK.replace(" ", "\xa0")).sigma.tolist() == file.sigma.tolist()
     assert (file.title, file.print_level) == ("A title, with / and 3*7", 1)
     labels, included, integers, reals, values = file.parameters
     assert labels == ["well depth, De", "re/angstrom 123", "sixteen letter 3"]
@@ -74,6 +75,7 @@ def test_a_label_padded_by_characters_bytes_or_a_tab(read, label):
         ("1.5D2 1 7", "1.5D2 1 7.5", r'line 5: "7.5" is not a whole number, in JCP0\(1\)'),
         ("10.5 0.1", "10.5 0.0", "line 11: the uncertainty UY0"),
         ("300. 10.5 0.1", "300 10,5 0,1", "line 11: .*decimal commas"),
+        ("1.5D2 1 7 .25 -1.0-3", "1,5 1 7 0,25 1", "line 5: .*decimal commas"),
         ("10.5 0.1", "10.5", r"line 11: datum 1 of 2 .* needs 5 numbers"),
     ],
 )

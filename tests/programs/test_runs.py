@@ -184,6 +184,16 @@ def test_a_template_keeps_its_code_page_and_loses_its_carriage_returns(job, eval
     assert evaluator(loaded)().values.tolist() == [0, 20]
 
 
+@pytest.mark.parametrize(
+    ("words", "page"),
+    [("\u0413\u0435\u0441\u043e \u0414\u0438", "cp1251"), ("\u8475\u8bfb\u5e4c\u5b98", "gbk")],
+)
+def test_a_template_keeps_its_bytes_even_if_its_code_page_is_mistaken(job, evaluator, tmp_path, words, page):
+    files = {"in.tpl": f"ptf ~\n{words}\n~a ~ ~b ~\n".encode(page)}
+    evaluator(job(f'command = ["./run"]\n{PEST}', f"cp in.dat {tmp_path}", files))()
+    assert (tmp_path / "in.dat").read_bytes() == f"{words}\n.123  2.0\n".encode(page)
+
+
 def test_the_recipe_follows_an_installed_program_but_not_the_jobs_place(job, tmp_path):
     installed = tmp_path / "installed"
     installed.write_text("#!/bin/sh\n")

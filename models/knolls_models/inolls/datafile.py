@@ -63,7 +63,8 @@ class _Value(NamedTuple):
 
 
 def read_data_file(path: Path) -> DataFile:
-    records = Records(read_text(path).removesuffix("\n").split("\n"), path)
+    text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")
+    records = Records(text.removesuffix("\n").split("\n"), path)
     title = records.text("the title")[:72].strip()
     parameters, data, jcp, rcp, jcy, rcy, constraints, print_level = _counts(records)
     records.integers(1, "NITER, which is -1 /", default=-1)
@@ -150,6 +151,7 @@ class _Reader:
             row = [self._number(item, value, what) for item, value in zip(items, layout, strict=True)]
         except InputError:
             if records.line == first:
+                self._check_commas(line, what)
                 raise
             names = ", ".join(value.name for value in layout[:12]) + ", ..." * (len(layout) > 12)
             raise InputError.at(
@@ -194,13 +196,17 @@ class _Reader:
             )
         return number
 
+    def _check_commas(self, line: str, what: str) -> None:
+        values = line[LABEL_WIDTH:]
+        if re.search(r"\d,\d", values) and re.search(r"\d[\s;]+[-+]?\d", values) and "." not in values:
+            cause = f"{what} seems to have decimal commas, which part values here. Write points."
+            raise self._records.error(cause)
+
     def _check_rest(self, line: str, what: str) -> None:
         records = self._records
         surplus = re.match(r"[\s,]*([^\s,/]+)", records.rest)
         if not surplus or not NUMBER.fullmatch(surplus[1]) or "*" in surplus[1]:
             return
-        values = line[LABEL_WIDTH:]
-        if re.search(r"\d,\d", values) and re.search(r"\d\s+[-+]?\d", values) and "." not in values:
-            raise records.error(f"{what} seems to have decimal commas, which part values here. Write points.")
+        self._check_commas(line, what)
         cause = f'{what} has a value too many ("{surplus[1]}"), which is ignored. Check the counts on line 2.'
         self._doubts.setdefault("surplus", records.error(cause))

@@ -62,7 +62,8 @@ def gather(paths: Sequence[Path], folders: Sequence[Path], records: str) -> Sour
             files.update(ship_files(path.parent, [path.name], path))
             return name
         files[name] = ShippedFile(b"")
-        text = _INCLUDE.sub(lambda line: line[1] + include(line[2], path, comment), read_text(path))
+        text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")
+        text = _INCLUDE.sub(lambda line: line[1] + include(line[2], path, comment), text)
         files[name], code[name] = ShippedFile(text.encode() + b"\n"), comment.sub("", text)
         return name
 

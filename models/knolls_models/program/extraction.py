@@ -79,7 +79,7 @@ class _Cursor:
         match item.kind:
             case Kind.ADVANCE:
                 if self.number + item.first > len(self._lines):
-                    raise _Miss(f"the file ends at line {len(self._lines)}")
+                    raise _Miss(f"the file ends at line {len(self._lines)}" if self._lines else "it is empty")
                 self._go_to(self.number + item.first, 0)
             case Kind.MARKER:
                 if (start := self.line.find(item.text, self._column)) < 0:
