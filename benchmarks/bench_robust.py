@@ -1,6 +1,6 @@
 """Robust fits: evaluations beside an ordinary fit, time against size, and the coverage of the errors.
 
-With --full the coverage rests on ten times the simulations, and includes the Monte Carlo limits.
+With --full the coverage rests on more simulations, and includes the Monte Carlo limits.
 """
 
 import sys
@@ -111,7 +111,7 @@ def coverage(count, sizes):
 
 
 def monte_carlo(count, size):
-    sets = [list(line_fits(size, share, {"method": "dls", "monte_carlo": 60}, count)) for share in (0, 0.2)]
+    sets = [list(line_fits(size, share, {"method": "dls", "monte_carlo": 40}, count)) for share in (0, 0.2)]
     print(f"  {size} points, {2 * count} parameters")
     cells = []
     for fits in sets:
@@ -129,6 +129,6 @@ if __name__ == "__main__":
     full = "--full" in sys.argv
     evaluations(3)
     scaling([100, 1000, 10_000, 100_000, *[1_000_000] * full])
-    coverage(500 if full else 50, [20, 100, 1000] if full else [100])
+    coverage(200 if full else 50, [30, 300] if full else [30])
     if full:
-        monte_carlo(100, 40)
+        monte_carlo(60, 30)

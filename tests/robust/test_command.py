@@ -66,11 +66,11 @@ def test_a_trend_among_the_close_points_is_named(job):
 
 
 def test_monte_carlo_limits_do_not_depend_on_the_workers(job, tmp_path):
-    path = job('{ method = "dls", monte_carlo = 30 }')
+    path = job('{ method = "dls", monte_carlo = 40 }')
     farmed = knolls_json("fit", path, "--workers", 2, "--width", 1, "--no-plots")
     assert farmed == knolls_json("fit", path, *QUICK, "--out", tmp_path / "here")
     limits = farmed["robust"]["monte_carlo"]
-    assert (limits["replicates"], limits["failed"]) == (30, 0)
+    assert (limits["replicates"], limits["failed"]) == (40, 0)
     for name, truth in (("a", 1), ("b", 2)):
         found, simulated = farmed["parameters"][name], limits["parameters"][name]
         assert simulated["error"] == pytest.approx(found["error"], rel=0.5)
@@ -80,7 +80,7 @@ def test_monte_carlo_limits_do_not_depend_on_the_workers(job, tmp_path):
 
 
 def test_python_has_the_same_methods_and_limits():
-    options = {"method": "lts", "starts": 30, "monte_carlo": 20}
+    options = {"method": "lts", "starts": 30, "monte_carlo": 40}
     with ThreadPoolExecutor(2) as threads:
         result = knolls.fit(line, [1, 1], Y, robust=options, workers=threads)
     assert result.converged and {9, 21} <= {*result.outliers}
@@ -92,6 +92,6 @@ def test_python_has_the_same_methods_and_limits():
 def test_there_are_no_limits_without_a_noise():
     with pytest.warns(InputWarning, match="no Monte Carlo limits: the noise is unknown"):
         result = knolls.fit(
-            line, [1, 1], line([1, 2]) + 9 * (X == 4), robust={"method": "dls", "monte_carlo": 20}
+            line, [1, 1], line([1, 2]) + 9 * (X == 4), robust={"method": "dls", "monte_carlo": 40}
         )
     assert result.outliers == (4,) and result.robust.monte_carlo is None

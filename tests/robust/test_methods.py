@@ -62,6 +62,21 @@ def test_exact_data(fit, method):
     assert list(result.outliers) == WRONG
 
 
+@pytest.mark.parametrize("method", ["lts", "huber", "cauchy"])
+@pytest.mark.parametrize("sigma", [None, 0.5])
+def test_coarse_readings_that_mostly_agree_do_not_make_the_error_vanish(linear, method, sigma):
+    y = np.repeat([4.0, 5, 6], [12, 75, 13])
+    result = linear(np.ones((100, 1)), y, method, sigma=sigma and np.full(100, sigma))
+    assert result.converged and result.values == pytest.approx([5])
+    assert result.errors == pytest.approx([(sigma or 12**-0.5) / 75**0.5])
+
+
+def test_a_fill_value_does_not_vouch_for_wrong_sigmas(fit):
+    y = Y.copy()
+    y[WRONG[0]] = 1e30
+    assert fit(decay, START, y, "dls", sigma=np.full(80, 0.001)).robust.noise == pytest.approx(50, rel=0.3)
+
+
 @EACH
 def test_bounds_constraints_and_fixed_parameters_hold(fit, method):
     def guarded(p):

@@ -107,12 +107,13 @@ def listing(job: Job, solution: Solution) -> str:
 def _remarks(job: Job, details: Details, rows: Rows) -> Iterator[str]:
     weighted = job.problem.sigma is not None
     unit = " sigma" * weighted
-    if details.indefinite:
+    if details.scatter == 0:
         yield "The close points lie on the fit, as far as the measurement resolves them."
         if math.isnan(details.noise):
             yield 'For errors, give sigma, or robust = { method = "dls", resolution = ... }.'
         else:
-            yield f"The errors follow from the {'given sigmas' if weighted else 'resolution'}."
+            origin = "resolution" if details.indefinite else "rounding of the data's last digit"
+            yield f"The errors follow from the {'given sigmas' if weighted else origin}."
         return
     yield f"The close points lie within {details.width:.4g}{unit}; the noise is {details.scatter:.4g}{unit}."
     if not weighted:

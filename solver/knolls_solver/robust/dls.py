@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 
-from knolls_solver.problem import Vector
 from knolls_solver.robust import gaussian
 from knolls_solver.robust.options import Robust
 from knolls_solver.robust.peeling import Peeled, Rule, peel
@@ -53,14 +52,5 @@ def _choice(data: Data, rule: Rule, peeled: Peeled) -> Choice:
 def _rule(data: Data, robust: Robust) -> Rule:
     weights = data.objective.weights
     on_curve = data.rounding + (robust.resolution or 0.0) / 2 * weights
-    resolution = (robust.resolution or _last_digit(data.observed)) * weights
+    resolution = (robust.resolution or data.last_digit()) * weights
     return Rule(robust.k, robust.removal or 1.0, data.unknowns, on_curve, resolution)
-
-
-def _last_digit(observed: Vector) -> float:
-    """The place of the last decimal to which the values are given, which bounds their resolution."""
-    top = int(np.ceil(np.log10(np.abs(observed).max() or 1.0)))
-    for place in 10.0 ** np.arange(top, top - 12, -1):
-        if (np.abs(observed - np.round(observed / place) * place) <= 1e-14 * np.abs(observed)).all():
-            break
-    return float(place)

@@ -28,7 +28,7 @@ _RULES: dict[str, tuple[type, Callable[[Any], bool], str]] = {
     "starts": (Integral, lambda v: 1 <= v <= 100_000, "a whole number from 1 to 100000"),
     "tuning": (Real, lambda v: 0 < v < math.inf, "a number above 0"),
     "seed": (Integral, lambda v: 0 <= v < 2**63, "a whole number, 0 or more"),
-    "monte_carlo": (Integral, lambda v: v == 0 or 20 <= v <= MAX_REPLICATES, f"0, or 20 to {MAX_REPLICATES}"),
+    "monte_carlo": (Integral, lambda v: v == 0 or 40 <= v <= MAX_REPLICATES, f"0, or 40 to {MAX_REPLICATES}"),
 }
 
 
@@ -59,7 +59,7 @@ class Robust:
     """huber, cauchy: where the loss bends, in standard deviations. None gives 95 % efficiency."""
     seed: int = 0
     monte_carlo: int = 0
-    """The number of simulated data sets for confidence limits."""
+    """The number of simulated data sets for confidence limits. Fewer than 40 have no 2.5 % quantile."""
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:

@@ -44,6 +44,15 @@ class Data:
         weights[rows] = 1
         return weights
 
+    def last_digit(self, rows: Indices | slice = slice(None)) -> float:
+        """The place of the last decimal to which the values are given, which bounds their resolution."""
+        observed = self.observed[rows]
+        top = int(np.ceil(np.log10(np.abs(observed).max() or 1.0)))
+        for place in 10.0 ** np.arange(top, top - 12, -1):
+            if (np.abs(observed - np.round(observed / place) * place) <= 1e-14 * np.abs(observed)).all():
+                break
+        return float(place)
+
 
 @dataclass(frozen=True)
 class Fitted:

@@ -41,7 +41,9 @@ def weighted_spread(fitted: Fitted, choice: Choice, robust: Robust) -> Spread:
     correction = 1 + unknowns / len(residuals) * slopes.var() / slope**2
     variance = correction**2 * (pulls @ pulls) / dof / weights.mean()
     width = FLAGGED_BEYOND * choice.scale
-    return Spread(choice.scale, choice.scale, width, dof, float(slope / weights.mean()), float(variance))
+    return _unresolved(fitted, choice, choice.scale, width) or Spread(
+        choice.scale, choice.scale, width, dof, float(slope / weights.mean()), float(variance)
+    )
 
 
 def trimmed_spread(fitted: Fitted, choice: Choice, robust: Robust) -> Spread:
@@ -51,12 +53,23 @@ def trimmed_spread(fitted: Fitted, choice: Choice, robust: Robust) -> Spread:
         noise = 1.0 if has_sigma else robust.resolution or math.nan
         return Spread(0.0, noise, width, math.inf, 1.0, noise**2)
     scatter, dof = gaussian.scatter(fitted.residuals, choice.scale, fitted.data.unknowns)
+    if unresolved := _unresolved(fitted, choice, scatter, width):
+        return unresolved
     stiffness = 1 / gaussian.inflation(gaussian.width_for(robust.k) if robust.method == "dls" else lts.CUT)
     # The sigmas stand unless the scatter differs from them by over three of its own standard errors.
-    exact = scatter <= fitted.data.rounding.max()
-    if has_sigma and (exact or abs(math.log(scatter)) <= 3 / math.sqrt(2 * dof)):
+    if has_sigma and abs(math.log(scatter)) <= 3 / math.sqrt(2 * dof):
         return Spread(scatter, 1.0, width, math.inf, stiffness, stiffness)
     return Spread(scatter, scatter, width, dof, stiffness, stiffness * scatter**2)
+
+
+def _unresolved(fitted: Fitted, choice: Choice, scatter: float, width: float) -> Spread | None:
+    """Where most data lie on the fit to their last digit, their scatter of 0 says nothing of the noise."""
+    data, close = fitted.data, np.flatnonzero(choice.weights >= choice.weights.max() / 2)
+    digit = min(data.last_digit(), data.last_digit(close))
+    if scatter > max(data.rounding[close].max(), 0.01 * digit * data.objective.weights[close].min()):
+        return None
+    noise = digit / math.sqrt(12) if data.objective.problem.sigma is None else 1.0
+    return Spread(0.0, noise, width, math.inf, 1.0, noise**2)
 
 
 def sandwich(last: Matrix, spread: Spread, problem: Problem) -> Matrix:
