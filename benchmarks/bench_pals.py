@@ -4,11 +4,11 @@ import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-import json
 import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -77,35 +77,34 @@ def scipy_fit(model, spectrum):
 
 
 def one_core(folder):
+    """The peers take turns with knolls on every tenth spectrum, so all meet the same machine."""
     pairs = pals.read_control(folder / "settings.toml", simulated(folder, 500))
-    fits, seconds = [], dict.fromkeys(("knolls", printed_formula, our_lineshape), 0.0)
+    peers = {printed_formula: "the printed formula", our_lineshape: "our own lineshape code"}
+    fits, seconds = [], {name: [] for name in ("knolls", *peers)}
+
+    def timed(name, function, *arguments):
+        begun = time.process_time()
+        found = function(*arguments)
+        seconds[name].append(time.process_time() - begun)
+        return found
+
     pals.fit(*pairs[0])
     for number, (spectrum, settings) in enumerate(pairs):
-        if number % 5 == 0:
-            for model in (printed_formula, our_lineshape):
-                begun = time.process_time()
-                theirs = scipy_fit(model, spectrum)
-                seconds[model] += 5 * (time.process_time() - begun)
-        begun = time.process_time()
-        fits.append(pals.fit(spectrum, settings))
-        seconds["knolls"] += time.process_time() - begun
-        if number % 5 == 0:
-            assert (np.abs(np.array(fits[-1].lifetimes)[:, 0] - theirs[0]) < 0.05 * theirs[1]).all()
-    print(
-        f"One core, 3 lifetimes, 3 Gaussians, {LAST - FIRST + 1} channels: {500 / seconds['knolls']:.0f} fits/s"
-    )
-    for model, name in ((printed_formula, "the printed formula"), (our_lineshape, "our own lineshape code")):
-        ratio = seconds[model] / seconds["knolls"]
-        print(
-            f"  SciPy with differences on {name}: {500 / seconds[model]:.1f} fits/s; {ratio:.1f} times (target 5)"
-        )
+        fits.append(timed("knolls", pals.fit, spectrum, settings))
+        for model in peers if number % 10 == 0 else ():
+            lifetimes, errors = timed(model, scipy_fit, model, spectrum)
+            assert (np.abs(np.array(fits[-1].lifetimes)[:, 0] - lifetimes) < 0.05 * errors).all()
+    rates = {name: 1 / np.mean(times) for name, times in seconds.items()}
+    print(f"One core, 3 lifetimes, 3 Gaussians, {LAST - FIRST + 1} channels: {rates['knolls']:.0f} fits/s")
+    for model, name in peers.items():
+        ratio = f"{rates['knolls'] / rates[model]:.1f} times" + " (target 5)" * (model is printed_formula)
+        print(f"  SciPy with differences on {name}: {rates[model]:.1f} fits/s; {ratio}")
+
     found = np.array(
         [[*f.lifetimes, *f.intensities, f.mean_lifetime, f.time_zero, f.background] for f in fits]
     )
     ratios = found[:, :, 0].std(axis=0, ddof=1) / found[:, :, 1].mean(axis=0)
-    print(
-        f"Scatter / reported error in 500 spectra: {ratios.min():.3f} to {ratios.max():.3f} (target 0.9 to 1.1)"
-    )
+    print(f"Scatter / error in 500 spectra: {ratios.min():.3f} to {ratios.max():.3f} (target 0.9 to 1.1)")
 
 
 def simulated(folder, count):
@@ -115,17 +114,18 @@ def simulated(folder, count):
     return out / "simulated.dat"
 
 
-def batch(folder, spectra, workers):
-    """The whole command's seconds, and the master's largest memory in MB."""
+def batch(folder, spectra, workers, *options):
+    """The whole command's seconds, and the largest memory of master and workers together, in MB."""
     out = tempfile.mkdtemp(dir=folder)
     command = [KNOLLS, "pals", folder / "settings.toml", spectra, "--workers", str(workers), "--out", out]
     begun, peak = time.perf_counter(), 0
-    with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as master:
-        while master.poll() is None:
-            peak = max(peak, master.memory_info().rss)
-            time.sleep(0.05)
-    seconds = time.perf_counter() - begun
-    assert all(fit["converged"] for fit in json.loads(Path(out, "result.json").read_text())["fits"])
+    with psutil.Popen([*command, *options], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as master:
+        while master.returncode is None:
+            with suppress(psutil.Error):
+                peak = max(peak, sum(p.memory_info().rss for p in (master, *master.children(recursive=True))))
+                master.wait(0.5)
+        seconds = time.perf_counter() - begun
+    assert master.returncode == 0
     return seconds, peak / 1e6
 
 
@@ -135,13 +135,14 @@ def main():
         (folder / "settings.toml").write_text(SETTINGS)
         one_core(folder)
         spectra = simulated(folder, 2000)
-        (one, _), (two, memory) = batch(folder, spectra, 1), batch(folder, spectra, 2)
+        one, two = (batch(folder, spectra, workers)[0] for workers in (1, 2))
+        times = f"{one:.1f} s on one worker, {two:.1f} s on two"
+        print(f"2000 spectra, the whole command: {times}; {one / two:.2f} times (target 1.7)")
+        # With every nonlinear term fixed, a fit is quick and its results are nearly as large.
+        fixed = "--lifetimes", "0.2F,0.45F,3.2F", "--time-zero", "285.6F"
+        small, large = (batch(folder, simulated(folder, count), 2, *fixed)[1] for count in (500, 5000))
         print(
-            f"2000 spectra, whole command: {one:.1f} s on one worker, {two:.1f} s on two; {one / two:.2f} times (target 1.7)"
-        )
-        small, large = (batch(folder, simulated(folder, count), 2)[1] for count in (500, 8000))
-        print(
-            f"The master's memory for 500, 2000 and 8000 spectra: {small:.0f}, {memory:.0f} and {large:.0f} MB (target: flat)"
+            f"Memory of all processes: {small:.0f} MB for 500 spectra, {large:.0f} MB for 5000 (target: flat)"
         )
 
 

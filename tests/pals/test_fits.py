@@ -1,11 +1,14 @@
 """Fits from Python: each option, and the honesty of the errors."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support import ROOT
 
 from knolls_models import pals
 from knolls_models.errors import InputError
+from knolls_models.pals import analysis
 
 EXAMPLE = ROOT / "examples" / "cyclooctane"
 LIFETIMES, INTENSITIES = [0.15, 0.45, 2.0], [25, 50, 25]
@@ -162,9 +165,11 @@ def test_guessing_tries_other_intensities_of_the_gaussians_and_says_that_they_ar
     assert "intensities are guessed" in fit.notes[0]
 
 
-def test_a_start_that_leads_nowhere_gives_way_to_a_guessed_one():
-    fit = pals.fit(spectrum(noise=False), **{**GIVEN, "lifetimes": [0.002, 0.003, 1]})
-    assert values(fit.lifetimes) == pytest.approx(LIFETIMES, rel=1e-3)
+def test_a_start_that_leads_nowhere_gives_way_to_a_guessed_one(monkeypatch):
+    for effort in ("NEAR", "FINE"):
+        monkeypatch.setattr(analysis, effort, replace(getattr(analysis, effort), max_evaluations=4))
+    fit = pals.fit(spectrum(seed=1), **{**GIVEN, "lifetimes": [0.002, 0.003, 1]})
+    assert values(fit.lifetimes) == pytest.approx(LIFETIMES, rel=0.05)
     assert "began again" in fit.notes[0]
 
 

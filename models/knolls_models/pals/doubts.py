@@ -41,6 +41,6 @@ def doubts(
         more = "or Gaussians " if final.model.resolution.free else ""
         notes.append(
             f"Reduced chi2 is {final.chi2 / final.dof:.3g}, so the model misses something and the errors are "
-            f"too small. Try more components {more}or another range."
+            f"too small. Try more components {more}or --starts, or another range."
         )
     return notes
