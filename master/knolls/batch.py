@@ -11,7 +11,7 @@ from knolls_protocol.codec import ProtocolError, digest, pack, unpack
 from knolls_protocol.messages import DONE, Result
 from knolls_protocol.recipe import Recipe
 
-CHUNK_SECONDS = 0.04
+CHUNK_SECONDS = 0.15
 """A chunk lasts about this long: enough to make dispatch cheap, and little to lose or to wait for."""
 MAX_CHUNK = 64
 MAX_CHUNK_BYTES = 2**20

@@ -90,6 +90,8 @@ def text_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int =
 
 
 def _cell(value: object) -> object:
+    if type(value) is float:
+        return value if value == value else ""
     if isinstance(value, str):
         return "'" + value if value.lstrip()[:1] in tuple("=+-@") or value[:1] in ("\t", "\r") else value
     if isinstance(value, float | np.floating):

@@ -1,5 +1,6 @@
 """The command group. A subcommand's module is loaded only when it runs, and errors become exit statuses."""
 
+import gc
 import signal
 import sys
 import warnings
@@ -77,7 +78,12 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     signal.signal(signal.SIGINT, signal.default_int_handler)
     warnings.showwarning = _show_warning
-    _knolls(prog_name="knolls")
+    # The collector's default pace, and its last sweep, cost a short command a fifth of its time.
+    gc.set_threshold(50_000, 20, 100)
+    try:
+        _knolls(prog_name="knolls")
+    finally:
+        gc.freeze()
 
 
 def _say(text: str, status: int) -> int:
