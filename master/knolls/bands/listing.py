@@ -79,4 +79,6 @@ def _misfit(entry: Document) -> Iterator[str]:
         if (found := entry["misfit"][part])["rms"] is not None
     ]
     if lines:
-        yield text_table(["residuals", "mean", "rms", "largest", "at"], lines)
+        yield text_table(
+            ["close residuals" if "outliers" in entry else "residuals", "mean", "rms", "largest", "at"], lines
+        )

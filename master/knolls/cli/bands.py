@@ -13,8 +13,9 @@ from knolls.bands.batch import Plan, fit_all, spectra_in
 from knolls.bands.results import MODEL, WRITTEN, Results
 from knolls.cli.main import NOT_DONE
 from knolls.cli.session import Options, Session, default_out, farm_options
+from knolls.inputs import keep_inputs, unfolded
 from knolls.output import write_text
-from knolls.results import DOCUMENT, keep_inputs, unfolded
+from knolls.results import DOCUMENT
 from knolls.series import plot_budget
 from knolls_models.bands import BandModel, Spectrum, read, read_model
 from knolls_models.bands.formats.exports import Columns

@@ -11,7 +11,7 @@ from knolls_models.bands.curves import calculated, components
 from knolls_models.bands.derived import Derived, ratio_groups
 from knolls_models.bands.flags import flags
 from knolls_models.bands.minimum import minimum
-from knolls_models.bands.misfit import Misfit, correlation, noise_level
+from knolls_models.bands.misfit import Misfit, correlation, spikes
 from knolls_models.bands.model import BandModel
 from knolls_models.bands.parameters import CENTRE, Parameters
 from knolls_models.bands.result import FLAGS, BandFit, Curves, FittedBand
@@ -98,7 +98,7 @@ def _check_size(target: Target, parameters: Parameters, model: BandModel) -> Non
 
 
 def _start(target: Target, given: Parameters, model: BandModel) -> Parameters:
-    smooth = _without_spikes(target) if model.robust else target
+    smooth = target.only(~spikes(target.y)) if model.robust else target
     parameters = completed(smooth, given)
     known = len(given.bands)
     count = model.count if model.count is not None else known or None
@@ -109,18 +109,12 @@ def _start(target: Target, given: Parameters, model: BandModel) -> Parameters:
         parameters = finder.find(parameters, count).parameters
     elif size := model.subspace if model.subspace is not None else SUBSPACE * (known > LONG):
         parameters = swept(smooth, parameters, size).parameters
+    if model.robust and count != known:
+        # Among the ordinates a sharp band's tip passes for a spike, and a spike on its flank does not.
+        smooth = target.only(~spikes(target.y - calculated(target, parameters)))
+        parameters = replace(finder, target=smooth).find(parameters, count).parameters
     found = known + np.argsort(parameters.bands.values[known:, CENTRE])
     return parameters._replace(bands=parameters.bands[np.append(np.arange(known), found)])
-
-
-def _without_spikes(target: Target) -> Target:
-    """So that no band is started on an outlier."""
-    from scipy.ndimage import median_filter
-
-    medians = median_filter(target.y, size=7, mode="mirror")
-    return replace(
-        target, y=np.where(np.abs(target.y - medians) > 5 * noise_level(target.y), medians, target.y)
-    )
 
 
 def _result(
@@ -169,7 +163,7 @@ def _result(
         ),
         coefficients=derived.coefficients(),
         area_ratios={text: derived.area_ratio(*ratio_groups(text, names)) for text in ratios},
-        misfit=Misfit(target.x, target.y, curve),
+        misfit=Misfit(target.x, target.y, curve, tuple(rejected.tolist())),
         points=target.rows,
         outliers=tuple(sorted(target.rows[rejected].tolist())),
         notes=tuple(notes),

@@ -8,7 +8,7 @@ import numpy as np
 
 from knolls_models.bands.spectrum import Spectrum, resampled
 from knolls_models.errors import InputError
-from knolls_solver.problem import Vector
+from knolls_solver.problem import Mask, Vector
 
 
 class Statistics(NamedTuple):
@@ -28,6 +28,8 @@ class Misfit:
     x: Vector
     observed: Vector
     calculated: Vector
+    distant: tuple[int, ...] = ()
+    """The points that a robust fit rejected. They stay out of the statistics."""
 
     @property
     def total(self) -> Vector:
@@ -42,7 +44,9 @@ class Misfit:
         return _smoothed(self.x, self.total)
 
     def statistics(self) -> dict[str, Statistics]:
-        return {part: _statistics(self.x, getattr(self, part)) for part in ("total", "noise", "true")}
+        left_out = np.array(self.distant, dtype=np.intp)
+        close = Misfit(*(np.delete(column, left_out) for column in (self.x, self.observed, self.calculated)))
+        return {part: _statistics(close.x, getattr(close, part)) for part in ("total", "noise", "true")}
 
 
 def compare(observed: Spectrum, calculated: Spectrum, scale: str | None = None) -> Misfit:
@@ -72,6 +76,14 @@ def noise_level(residuals: Vector) -> float:
     lags = [lag for lag in (1, 2, 3) if len(residuals) > 2 * lag]
     bends = [residuals[2 * lag :] - 2 * residuals[lag:-lag] + residuals[: -2 * lag] for lag in lags]
     return max((1.4826 * float(np.median(np.abs(bend))) / math.sqrt(6) for bend in bends), default=0.0)
+
+
+def spikes(y: Vector) -> Mask:
+    """The points far from the median of their neighbours; at most the worst quarter."""
+    from scipy.ndimage import median_filter
+
+    excess = np.abs(y - median_filter(y, size=7, mode="mirror"))
+    return np.asarray(excess > max(5 * noise_level(y), float(np.percentile(excess, 75))))
 
 
 def _smoothed(x: Vector, y: Vector) -> Vector:

@@ -63,7 +63,7 @@ class BandModel:
     every: Band = field(default_factory=Band)
     """Defaults for every band, given or found."""
     baseline: int | str = "auto"
-    """A polynomial's degree, or auto, none, constant, linear, quadratic, cubic, power-law or planck."""
+    """A degree, or auto, none, constant, linear, quadratic, cubic, wings, power-law or planck."""
     coefficients: Sequence[Parameter | float | None] = ()
     """The baseline's. A polynomial's variable runs from -1 to 1 over `span`."""
     span: Interval | None = None

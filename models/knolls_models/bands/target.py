@@ -55,7 +55,9 @@ class Target:
         )
 
     def between(self, low: float, high: float) -> "Target":
-        part = slice(np.searchsorted(self.x, low), np.searchsorted(self.x, high, "right"))
+        return self.only(slice(np.searchsorted(self.x, low), np.searchsorted(self.x, high, "right")))
+
+    def only(self, part: slice | Mask) -> "Target":
         sigma = None if self.sigma is None else self.sigma[part]
         return replace(self, x=self.x[part], y=self.y[part], sigma=sigma, rows=self.rows[part])
 

@@ -10,6 +10,7 @@ from knolls_models.bands.formats.exports import Columns
 from knolls_models.bands.formats.units import evident_units
 from knolls_models.bands.spectrum import Spectrum
 from knolls_models.errors import InputError, InputWarning
+from knolls_models.tables import Table
 from knolls_models.text import decode, read_bytes
 
 Reading = Spectrum | InputError
@@ -20,8 +21,12 @@ def sniff(path: str | os.PathLike[str]) -> list[Spectrum] | None:
     """The spectra of a JCAMP-DX file, an OPUS file or a card deck; None for any other content."""
     if (readings := _own_format(Path(path))) is None:
         return None
-    spectra = [_with_units(spectrum, None, quiet=True) for spectrum in _sound(readings)]
-    return [replace(s, details={**s.details, "read as": s.units or "unknown; give --units"}) for s in spectra]
+    return list(map(_described, _sound(readings)))
+
+
+def sniff_table(table: Table) -> list[Spectrum] | None:
+    """The spectrum of a two-column export; None for any other table."""
+    return list(map(_described, exports.spectra_of(table, Columns()))) if exports.is_export(table) else None
 
 
 def read(
@@ -59,6 +64,12 @@ def _sound(readings: list[Reading]) -> list[Spectrum]:
         if isinstance(reading, InputError):
             raise reading
     return [reading for reading in readings if isinstance(reading, Spectrum)]
+
+
+def _described(spectrum: Spectrum) -> Spectrum:
+    units = _with_units(spectrum, None, quiet=True).units
+    details = {key: text for key, text in spectrum.details.items() if text}
+    return replace(spectrum, units=units, details=details | {"read as": units or "unknown; give --units"})
 
 
 def _with_units(spectrum: Spectrum, units: str | None, quiet: bool = False) -> Spectrum:

@@ -14,6 +14,7 @@ from knolls_models.errors import InputError, InputWarning
 from knolls_models.tables import Table, read_table
 from knolls_solver.problem import Vector
 
+_LEAST_ROWS = 20
 _ABSCISSA = re.compile(r"(?i)wave|wellen|shift|cm.?.?(1|¹)|1/cm|^x$")
 _UNCERTAINTY = re.compile(r"(?i)\b(err(or)?s?|sigma|uncert\w*|std\w*|esd|sd|dy)\b")
 _STATEMENT = re.compile(
@@ -32,7 +33,21 @@ class Columns:
 
 
 def read(path: Path, columns: Columns) -> list[Spectrum]:
-    table = read_table(path, decimal=columns.decimal)
+    return spectra_of(read_table(path, decimal=columns.decimal), columns)
+
+
+def is_export(table: Table) -> bool:
+    """Whether it is two columns of numbers, the first of which only rises or only falls."""
+    if len(table.names) != 2 or len(table) < _LEAST_ROWS:
+        return False
+    x, y = table.columns.values()
+    if x.dtype.kind != "f" or y.dtype.kind != "f" or np.isnan(y).all():
+        return False
+    return bool((np.diff(x) > 0).all() or (np.diff(x) < 0).all())
+
+
+def spectra_of(table: Table, columns: Columns) -> list[Spectrum]:
+    path = Path(table.source)
     if len(table.names) < 2:
         raise InputError.at(path, int(table.lines[0]), "a spectrum needs two columns, x and y. Export both.")
     named = [name for name in table.names if _ABSCISSA.search(name)]
