@@ -56,8 +56,7 @@ def lopt(tmp_path):
 def run(tmp_path):
     """Run the command in this process, and gather what it leaves."""
 
-    def invoke(path, *options):
-        out = tmp_path / "out"
+    def invoke(path, *options, out=tmp_path / "out"):
         arguments = [*map(str, [path, *options]), "--out", str(out), "--no-plots"]
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")

@@ -177,7 +177,7 @@ def test_a_network_too_large_for_memory_is_refused(monkeypatch):
     monkeypatch.setattr(memory, "_SURELY_FITS", 0)
     monkeypatch.setattr(memory, "available", lambda: 12e6)
     optimise(as_list(*molecule(1500, 10, 1)))
-    with pytest.raises(InputError, match=r"lines: the network of 1,500 levels needs at least .* GB"):
+    with pytest.raises(InputError, match=r"lines: the network of 1,500 levels needs .* GB"):
         optimise(as_list(*molecule(1500, 10, 100)))
 
 

@@ -26,6 +26,9 @@ def optimise(line_list: LineList, *, trials: int = 0) -> Levels:
         return _results(line_list, seen, _first_stage(line_list, seen), trials)
     except TooLarge as error:
         raise InputError.at(line_list.source, None, str(error)) from None
+    except MemoryError:
+        cause = "the network does not fit in memory. Use a larger machine, or split the list."
+        raise InputError.at(line_list.source, None, cause) from None
 
 
 def _first_stage(line_list: LineList, seen: Observations) -> Stages:
@@ -52,6 +55,8 @@ def _results(line_list: LineList, seen: Observations, stages: Stages, trials: in
     energies, remainders = two_sum(rough, stages.fit.fine + lost)
     order = np.lexsort((anchors.groups, remainders, energies))
     rank = np.argsort(order)
+    # The trials come first, so that their factors are gone before the lines are checked.
+    numerical_error = stages.numerical_errors(trials)[order] if trials else None
     transitions = _transitions(seen, stages, rank, own.single)
 
     def relative_to(references: Indices) -> Floats:
@@ -67,7 +72,7 @@ def _results(line_list: LineList, seen: Observations, stages: Stages, trials: in
         d3=relative_to(anchors.origins[anchors.groups[order]]),
         bases={label: relative_to(np.full_like(order, seen.numbers[label])) for label in line_list.bases},
         shifts={group: shift[order] for group, shift in stages.shifts.items()},
-        numerical_error=stages.numerical_errors(trials)[order] if trials else None,
+        numerical_error=numerical_error,
         counts={mark: counts[order] for mark, counts in own.counts.items()},
         fixed=tuple(fixed[level] for level in order.tolist()),
         group=anchors.groups[order],

@@ -57,11 +57,11 @@ class Stages:
     @cached_property
     def shifts(self) -> dict[int, Floats]:
         """Eq. 23: how the levels move if a group's lines all shift by the least of their uncertainties."""
-        members = {group: self._correlated == group for group in sorted(set(self._correlated.tolist()) - {0})}
-        return {
-            group: self.second.response(inside * self.sigma[inside].min())
-            for group, inside in members.items()
-        }
+        shifts = {}
+        for group in sorted(set(self._correlated.tolist()) - {0}):
+            inside = self._correlated == group
+            shifts[group] = self.second.response(inside * self.sigma[inside].min())
+        return shifts
 
     def errors(self, lower: Indices, upper: Indices) -> Floats:
         """Eq. 25: the uncertainties of intervals, with the systematic shifts."""

@@ -139,7 +139,10 @@ def _children_first(last: _Draft) -> list[_Draft]:
 
 
 def _peak_elements(drafts: list[_Draft]) -> int:
-    """The factor, and the fronts that are open at the worst moment, with a copy of the part handed on."""
+    """The fronts that are open at the worst moment, with a copy of the part handed on, and two factors.
+
+    The second factor serves the trials, and the lines that are far better than all that check them.
+    """
     area = {draft: (len(draft.own) + len(draft.rest)) ** 2 for draft in drafts}
     opened: set[_Draft] = set()
     live = peak = 0
@@ -149,4 +152,4 @@ def _peak_elements(drafts: list[_Draft]) -> int:
             live += area[needed]
         peak = max(peak, live + len(draft.rest) ** 2)
         live -= area[draft]
-    return peak + sum(len(draft.own) * (len(draft.own) + len(draft.rest)) for draft in drafts)
+    return peak + 2 * sum(len(draft.own) * (len(draft.own) + len(draft.rest)) for draft in drafts)

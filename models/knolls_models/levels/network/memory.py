@@ -21,7 +21,7 @@ def fits(needed: float) -> bool:
 def require(needed: float, count: int) -> None:
     if not fits(needed):
         raise TooLarge(
-            f"the network of {count:,} levels needs at least {needed / 1e9:.1f} GB of memory, and "
+            f"the network of {count:,} levels needs {needed / 1e9:.1f} GB of memory or more, and "
             f"{available() / 1e9:.1f} GB is free. Use a larger machine, split the list, or remove the "
             "predicted lines between distant levels."
         )
