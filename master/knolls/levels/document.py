@@ -77,8 +77,8 @@ def _levels(levels: Levels) -> Iterator[Record]:
 
 def _lines(levels: Levels) -> Iterator[Record]:
     found = levels.lines
-    columns = (found.ritz, found.ritz_error, found.observed, found.uncertainty, found.weight)
-    columns += (found.residual, found.deviation, found.score)
+    columns = [found.ritz, found.ritz_error, found.observed, found.uncertainty, found.weight]
+    columns += [found.residual, found.deviation, found.score]
     for line, ritz, error, observed, uncertainty, weight, residual, deviation, score in zip(
         levels.line_list.lines, *map(_known, columns), strict=True
     ):

@@ -56,8 +56,9 @@ class Outputs:
             return path
 
         others = [own(name) for name in ("report.txt", "result.json", "residuals.png")]
-        lev = named(parameters and parameters.levels_output, ".lev", [*loaded.inputs, *others])
-        lin = named(parameters and parameters.lines_output, ".lin", [*loaded.inputs, *others, lev])
+        names = (parameters.levels_output, parameters.lines_output) if parameters else (None, None)
+        lev = named(names[0], ".lev", [*loaded.inputs, *others])
+        lin = named(names[1], ".lin", [*loaded.inputs, *others, lev])
         return cls(lev, lin, *others)
 
     def write(self, levels: Levels, review: Review, style: Style, plots: bool) -> None:

@@ -94,7 +94,7 @@ def _divided(levels: Levels) -> tuple[str, dict[str, Indices]]:
     """By correlated group if there are any, else by source, else by group of levels."""
     fitted = np.flatnonzero(levels.lines.weight > 0)
     lines = [levels.line_list.lines[index] for index in fitted.tolist()]
-    keys: list[int] | list[str]
+    keys: list[int | str]
     if any(line.group for line in lines):
         division, keys = "correlated group", [line.group for line in lines]
     elif any(line.tag for line in lines):

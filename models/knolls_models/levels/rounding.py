@@ -30,7 +30,8 @@ def last_place(uncertainties: Floats, threshold: float, otherwise: Indices | int
 
 def at_place(values: Floats, places: Indices) -> Floats:
     unit = 10.0**places
-    return np.copysign(np.floor(np.abs(values) / unit + (0.5 + _TIP)), values) * unit
+    digits: Floats = np.copysign(np.floor(np.abs(values) / unit + (0.5 + _TIP)), values)
+    return digits * unit
 
 
 def rounded(values: Floats, uncertainties: Floats, threshold: float, otherwise: Indices | int = 0) -> Rounded:

@@ -66,7 +66,7 @@ class Stages:
     def errors(self, lower: Indices, upper: Indices) -> Floats:
         """Eq. 25: the uncertainties of intervals, with the systematic shifts."""
         places = np.searchsorted(self._pairs, self._keys(lower, upper)).clip(max=len(self._pairs) - 1)
-        variances = np.where(lower == upper, 0, self.second.errors[self._first[places]]) ** 2
+        variances: Floats = np.where(lower == upper, 0, self.second.errors[self._first[places]]) ** 2
         for shift in self.shifts.values():
             variances += (shift[upper] - shift[lower]) ** 2
         return np.sqrt(variances)
@@ -86,4 +86,5 @@ class Stages:
         return Adjustment(self._plan, self.lower, self.upper, sigma, self.anchors.ground)
 
     def _keys(self, one: Indices, other: Indices) -> Indices:
-        return np.minimum(one, other) * self._count + np.maximum(one, other)
+        keys: Indices = np.minimum(one, other) * self._count + np.maximum(one, other)
+        return keys

@@ -57,7 +57,10 @@ def with_fixed_levels(listed: LineList, source: Path, width: int) -> LineList:
     ground = _ground(entries, source)
     bases = dict.fromkeys(entry.label for entry in entries if "base" in entry.words and entry is not ground)
     return replace(
-        listed, ground=ground and ground.label, fixed=_fixed(entries, ground, source), bases=tuple(bases)
+        listed,
+        ground=ground.label if ground else None,
+        fixed=_fixed(entries, ground, source),
+        bases=tuple(bases),
     )
 
 
@@ -107,9 +110,9 @@ def _fixed(entries: list[_Entry], ground: _Entry | None, source: Path) -> list[F
         if (first := by_label.setdefault(entry.label, entry)).energy != entry.energy:
             cause = f'line {first.row} gives "{entry.label}" another energy. Keep one of them.'
             raise InputError.at(source, entry.row, cause)
-        for tag in entry.tags:
-            if (first := references.setdefault(tag, entry)) is not entry:
-                raise InputError.at(source, entry.row, f"line {first.row} has the tag [{tag}]. Use another.")
+        for own in entry.tags:
+            if (first := references.setdefault(own, entry)) is not entry:
+                raise InputError.at(source, entry.row, f"line {first.row} has the tag [{own}]. Use another.")
     fixed = []
     for entry in entries:
         # A base level is a point to measure from, and so is not held where the lines can place it.
