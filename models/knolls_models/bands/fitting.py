@@ -13,10 +13,10 @@ from knolls_models.bands.flags import flags
 from knolls_models.bands.minimum import minimum
 from knolls_models.bands.misfit import Misfit, correlation, spikes
 from knolls_models.bands.model import BandModel
-from knolls_models.bands.parameters import CENTRE, Parameters
+from knolls_models.bands.parameters import Parameters
 from knolls_models.bands.result import FLAGS, BandFit, Curves, FittedBand
 from knolls_models.bands.spectrum import Spectrum
-from knolls_models.bands.starts import MAX_UNCOUNTED, Finder, completed
+from knolls_models.bands.starts import MAX_UNCOUNTED, Finder, completed, in_order
 from knolls_models.bands.subspace import LONG, SUBSPACE, swept
 from knolls_models.bands.target import Target, selected
 from knolls_models.errors import InputError
@@ -109,12 +109,11 @@ def _start(target: Target, given: Parameters, model: BandModel) -> Parameters:
         parameters = finder.find(parameters, count).parameters
     elif size := model.subspace if model.subspace is not None else SUBSPACE * (known > LONG):
         parameters = swept(smooth, parameters, size).parameters
-    if model.robust and count != known:
+    if model.robust and count != 0:
         # Among the ordinates a sharp band's tip passes for a spike, and a spike on its flank does not.
         smooth = target.only(~spikes(target.y - calculated(target, parameters)))
         parameters = replace(finder, target=smooth).find(parameters, count).parameters
-    found = known + np.argsort(parameters.bands.values[known:, CENTRE])
-    return parameters._replace(bands=parameters.bands[np.append(np.arange(known), found)])
+    return parameters._replace(bands=in_order(parameters.bands, given.bands))
 
 
 def _result(

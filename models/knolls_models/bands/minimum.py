@@ -10,7 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from knolls_models.bands.curves import Envelope
+from knolls_models.bands.curves import Envelope, calculated
+from knolls_models.bands.misfit import spikes
 from knolls_models.bands.parameters import MIX, RATIO, Bands, Parameters
 from knolls_models.bands.subspace import problem
 from knolls_models.bands.target import Target
@@ -23,12 +24,15 @@ MAX_EVALUATIONS = 2000
 _TOLERANCE = 1e-3
 """The fit ends when the step that is left is below this share of the errors."""
 _RETRIES = 3
+_GROSS = 12
+"""Median residuals; for Gaussian noise, 8 standard deviations."""
 
 
 def minimum(
     target: Target, start: Parameters, names: Sequence[str], ties: Sequence[Constraint], robust: Robust | None
 ) -> Solution:
     spent = 0
+    gross = _gross(target, start) if robust and len(start.bands) else np.zeros(len(target.x), bool)
     loose = start.bands.lower < start.bands.upper
     for tie in ties:  # A shared ratio is felt through the other bands.
         loose[:, RATIO] &= start.at(tie.coefficients).bands.values[:, RATIO] == 0
@@ -36,7 +40,7 @@ def minimum(
     def solve(parameters: Parameters, method: Robust | None = None) -> Solution:
         nonlocal spent
         settings = Settings(None if method else MAX_EVALUATIONS, tolerance=_TOLERANCE)
-        posed = problem(target, parameters, names, ties)
+        posed = replace(problem(target, parameters, names, ties), included=~gross)
         found = run(search(posed, settings, method), Envelope(target, parameters))
         spent += found.evaluations
         return found
@@ -47,14 +51,22 @@ def minimum(
         if not (stuck := _stationary(end.bands) & loose).any():
             break
         other = solve(_inside(end, stuck), robust)
-        if not _squares(other, best) < (1 - 1e-7) * _squares(best, best):
+        if not _squares(other, best, gross) < (1 - 1e-7) * _squares(best, best, gross):
             break
         best = other
     end = start.at(best.values)
     if (stuck := _stationary(end.bands) & loose).any():
         # The errors are those of the pure form, for the points say nothing to first order of leaving it.
         best = solve(end._replace(bands=end.bands.holding(stuck)), robust)
-    return replace(best, evaluations=spent)
+    return replace(
+        best, evaluations=spent, outliers=tuple(sorted({*best.outliers, *np.flatnonzero(gross).tolist()}))
+    )
+
+
+def _gross(target: Target, start: Parameters) -> Mask:
+    """The spikes beyond doubt. A robust method begins with a plain fit, in which one would capture a band."""
+    residuals = (target.y - calculated(target, start)) / (1 if target.sigma is None else target.sigma)
+    return spikes(residuals) & (np.abs(residuals) > _GROSS * np.median(np.abs(residuals)))
 
 
 def _stationary(bands: Bands) -> Mask:
@@ -73,7 +85,9 @@ def _inside(parameters: Parameters, stuck: Mask) -> Parameters:
     return parameters._replace(bands=parameters.bands.at(values))
 
 
-def _squares(solution: Solution, chooser: Solution) -> float:
+def _squares(solution: Solution, chooser: Solution, gross: Mask) -> float:
     """Over the points that `chooser` kept, so that two robust fits can be compared."""
-    residuals = np.delete(solution.residuals, np.array(chooser.outliers, dtype=np.intp))
+    residuals = np.delete(
+        solution.residuals, np.array([*chooser.outliers, *np.flatnonzero(gross)], dtype=np.intp)
+    )
     return float(residuals @ residuals)

@@ -67,6 +67,25 @@ def completed(target: Target, parameters: Parameters) -> Parameters:
     return Parameters(bands, baseline)
 
 
+def in_order(bands: Bands, given: Bands) -> Bands:
+    """The given bands, and then the found ones by rising centre.
+
+    While some were missing, a given band may have wandered to another's place. Then the two change back.
+    """
+    values = bands.values.copy()
+    for k, centre in enumerate(given.values[:, CENTRE]):
+        fits = ((values >= bands.lower[k]) & (values <= bands.upper[k])).all(axis=1)
+        fits &= ((values[k] >= bands.lower) & (values[k] <= bands.upper)).all(axis=1)
+        rows = [
+            k,
+            *(j for j in range(len(given), len(bands)) if fits[j] and bands.profiles[j] is bands.profiles[k]),
+        ]
+        nearest = rows[np.argmin(np.abs(values[rows, CENTRE] - centre))]
+        values[[k, nearest]] = values[[nearest, k]]
+    found = len(given) + np.argsort(values[len(given) :, CENTRE])
+    return bands.at(values)[np.append(np.arange(len(given)), found)]
+
+
 @dataclass(frozen=True)
 class Finder:
     """Finds bands like `pattern`. The first `given` bands are the user's, and stay."""

@@ -56,7 +56,10 @@ def _is_plain(text: str) -> bool:
     # "4400E839" is an abscissa and a squeezed ordinate; a plain line has a separator between the two.
     if re.search(r"[@%A-DF-Za-df-s]|[Ee](?![+-]?\d)|(?<![\d.])[Ee]", text):
         return False
-    return "e" not in text.lower() or len(_PLAIN.findall(text)) > 1
+    if "e" not in text.lower():
+        return True
+    words = _PLAIN.findall(text.lower())
+    return len(words) > 1 and "e" not in words
 
 
 def _expand(line: int, text: str, room: int, source: Path) -> Row:
