@@ -9,8 +9,6 @@ from typing import Any, ClassVar, Self
 import click
 import numpy as np
 
-from knolls.inputs import keep_inputs as keep_inputs
-from knolls.inputs import unfolded as unfolded
 from knolls.output import text_table
 from knolls.series import Stems, csv_stream, json_stream, text_stream
 from knolls_models.errors import InputError

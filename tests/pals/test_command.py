@@ -137,6 +137,7 @@ def test_a_fit_that_does_not_converge_has_status_1_and_no_errors(drawn, fits):
         ("cyclooctane.pfc --range 100:900", "the spectrum has 1 to 512"),
         ("cyclooctane.pfc --range 100", "the first and the last channel"),
         ("cyclooctane.pfc --lifetimes 0.1,x", "lifetimes"),
+        ("cyclooctane.pfc --background -5", "not negative"),
         ("cyclooctane.pfc --components 0", "components"),
         ("cyclooctane.pfc --channel-width nan", "channel"),
         ("cyclooctane.pfc --fwhm 0.3 --gaussians 2", "Remove either"),

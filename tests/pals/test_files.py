@@ -4,6 +4,7 @@ import struct
 import warnings
 
 import numpy as np
+import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -150,6 +151,34 @@ def test_a_table_with_a_column_for_each_spectrum(tmp_path):
     assert (a.read().counts.sum(), c.read().counts.sum()) == (COUNTS[0].sum(), COUNTS[2].sum())
     with pytest.raises(InputError, match="line 202"):
         b.read()
+
+
+@pytest.mark.parametrize("along", [False, True])
+@pytest.mark.parametrize("delimiter", [" ", ","])
+def test_a_bare_matrix_of_spectra_is_no_block_of_one(tmp_path, along, delimiter):
+    spectra = np.array(COUNTS * 2)
+    np.savetxt(tmp_path / "a.txt", spectra if along else spectra.T, "%d", delimiter)
+    assert [each.counts.tolist() for each in pals.read_spectra(tmp_path / "a.txt")] == spectra.tolist()
+
+
+@given(st.integers(4, 16), st.floats(3.5, 7.5), st.sampled_from([0.005, 0.025, 0.1]), st.integers(100, 116))
+def test_a_bare_block_is_one_spectrum(tmp_path_factory, across, digits, width, zero):
+    setup = {**SETUP, "channel_width": width, "channels": 100 * across, "counts": 10**digits}
+    counts = pals.simulate([0.2, 1.5], [70, 30], **setup, time_zero=zero, seed=zero).counts.astype(int)
+    (found,) = pals.read_spectra(
+        write(tmp_path_factory.mktemp("block") / "a.txt", rows(counts, across=across))
+    )
+    assert found.counts.tolist() == counts.tolist()
+
+
+def test_a_workbook(tmp_path):
+    book = openpyxl.Workbook()
+    for row in [("time (ps)", "counts"), *((25 * k, int(n)) for k, n in enumerate(ONE))]:
+        book.active.append(row)
+    book.save(tmp_path / "a.xlsx")
+    (found,) = pals.read_spectra(tmp_path / "a.xlsx")
+    assert (found.counts.tolist(), found.channel_width) == (ONE.tolist(), 0.025)
+    assert sniff(tmp_path / "a.xlsx") is None
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ import numpy as np
 from knolls_models.errors import InputError
 from knolls_models.pals.instruments import NANOSECONDS, stated_width
 from knolls_models.pals.spectrum import Spectrum
-from knolls_models.tables import Table, parse_table
+from knolls_models.tables import Table
 from knolls_solver.problem import Vector
 
 _GROUPED = re.compile(r"0|[1-9]\d{0,2}(?:[.,]\d{3})*")
@@ -26,12 +26,11 @@ class Damaged(NamedTuple):
     fault: InputError
 
 
-def read_columns(text: str, source: str) -> Iterator[Spectrum | Damaged]:
+def read_columns(table: Table, source: str) -> Iterator[Spectrum | Damaged]:
     """A table: each column is a spectrum, except evenly rising ones, which are channel numbers or times.
 
     Where some columns are headed as counts, the others are no spectra.
     """
-    table = parse_table(text, source)
     if len(table) < 8:
         raise InputError.at(
             source, None, f"{len(table)} rows are not a spectrum. Give a row for each channel."

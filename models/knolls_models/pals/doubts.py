@@ -38,9 +38,9 @@ def doubts(
     if analysis.low_counts and not analysis.poisson:
         notes.append("At so few counts a channel, two cycles misjudge chi2 and the errors. Use --poisson.")
     if final.chi2 > 1.2 * final.dof + 5 * math.sqrt(2 * final.dof):
-        more = "or Gaussians " if final.model.resolution.free else ""
+        more = " or Gaussians" if final.model.resolution.free else ""
         notes.append(
             f"Reduced chi2 is {final.chi2 / final.dof:.3g}, so the model misses something and the errors are "
-            f"too small. Try more components {more}or --starts, or another range."
+            f"too small. Try more components{more}, another range, or --starts."
         )
     return notes

@@ -75,7 +75,9 @@ def apply_keys(settings: Settings, top: Section) -> Settings:
         mean = top.section("background").only("mean")
         settings = settings._replace(background=None, background_range=_range(mean, "mean", required=True))
     elif "background" in top:
-        settings = settings._replace(background=top.number("background"), background_range=None)
+        if (level := top.number("background")) < 0:
+            raise top.error("background", f"is {level:g}. Give the counts a channel, which are not negative.")
+        settings = settings._replace(background=level, background_range=None)
     if "area" in top:
         area = top.section("area").only("range", "counts")
         span, counts = _range(area, "range", required=True), area.number("counts", None, positive=True)

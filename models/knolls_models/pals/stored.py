@@ -1,26 +1,26 @@
 """The spectra in a file, found by its content. Finding them is quick, and each is read where it is fitted."""
 
 from collections.abc import Iterator, Sequence
-from itertools import chain, islice, pairwise
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from knolls_models.errors import InputError
 from knolls_models.pals import instruments
-from knolls_models.pals.collection import Piece, cut, text_blocks
+from knolls_models.pals.arrangement import is_collection, row_width, whole_rows
+from knolls_models.pals.collection import cut, text_blocks
 from knolls_models.pals.columns import Damaged, read_columns
-from knolls_models.pals.counts import Layout, fields, is_number, lines_of, read_counts
+from knolls_models.pals.counts import Layout, lines_of, read_counts
 from knolls_models.pals.spectrum import Spectrum
+from knolls_models.tables import parse_table, read_table
+from knolls_models.tables.workbook import is_workbook
 from knolls_models.text import read_bytes, read_text
-
-_WIDE = 4
-"""Rows with this many numbers or more may be a block of counts, and narrower ones are a table's."""
 
 
 class Stored(NamedTuple):
     """A spectrum that is not read yet, as plain data."""
 
-    kind: Literal["titled", "single", "columns", "several", "read", "unreadable"]
+    kind: Literal["titled", "single", "columns", "several", "workbook", "read", "unreadable"]
     label: str
     file: str
     content: Any
@@ -46,7 +46,7 @@ class Stored(NamedTuple):
             case "single":
                 return instruments.read_single(self.content, self.file)
             case "columns":
-                found, *others = read_columns(self.content, self.file)
+                found, *others = read_columns(parse_table(self.content, self.file), self.file)
                 if isinstance(found, Damaged):
                     raise found.fault
                 if others:
@@ -62,15 +62,8 @@ def find_spectra(path: Path, layout: Layout | None = None) -> Iterator[Stored]:
     """Never raises InputError: a file that cannot be read gives one entry that says why."""
     try:
         for stored in _find(path, layout):
-            if stored.kind == "several":
-                read = (
-                    instruments.read_picoquant if instruments.is_picoquant(stored.content) else read_columns
-                )
-                for found in read(stored.content, stored.file):
-                    if isinstance(found, Damaged):
-                        yield Stored("unreadable", found.label, stored.file, str(found.fault))
-                    else:
-                        yield Stored.of(found)
+            if stored.kind in ("several", "workbook"):
+                yield from _apart(stored)
             else:
                 yield stored
     except InputError as error:
@@ -83,8 +76,23 @@ def first_in_own_format(path: Path) -> Stored | None:
         first = next(_find(path, None))
     except InputError:
         return None
-    table = first.kind in ("columns", "several") and not instruments.is_picoquant(first.content)
+    table = first.kind in ("columns", "several", "workbook") and not instruments.is_picoquant(first.content)
     return None if table else first
+
+
+def _apart(stored: Stored) -> Iterator[Stored]:
+    """The spectra of a table, which must be read to know how many they are."""
+    text, file = stored.content, stored.file
+    if instruments.is_picoquant(text):
+        yield from map(Stored.of, instruments.read_picoquant(text, file))
+        return
+    for found in read_columns(
+        read_table(file) if stored.kind == "workbook" else parse_table(text, file), file
+    ):
+        if isinstance(found, Damaged):
+            yield Stored("unreadable", found.label, file, str(found.fault))
+        else:
+            yield Stored.of(found)
 
 
 def _find(path: Path, layout: Layout | None) -> Iterator[Stored]:
@@ -92,10 +100,14 @@ def _find(path: Path, layout: Layout | None) -> Iterator[Stored]:
     try:
         head = next(blocks)
     except InputError:
-        if binary := instruments.read_chn(read_bytes(path), source):
+        data = read_bytes(path)
+        if binary := instruments.read_chn(data, source):
             yield Stored.of(binary)
-            return
-        raise
+        elif is_workbook(data):
+            yield Stored("workbook", path.name, source, "")
+        else:
+            raise
+        return
     if not head.strip():
         raise InputError.at(path, None, "the file is empty. Leave it out.")
     if (single := instruments.is_single(head)) or instruments.is_picoquant(head):
@@ -105,35 +117,11 @@ def _find(path: Path, layout: Layout | None) -> Iterator[Stored]:
     size = layout and lines_of(layout)
     pieces = cut(chain([head], blocks), size)
     ahead = list(islice(pieces, 3))
-    width = max(map(_width, ahead))
-    if _is_collection(ahead, width) or (size and layout and layout.exact and ahead[0].title):
+    width = max(map(row_width, ahead))
+    if is_collection(ahead, width) or (size and layout and layout.exact and ahead[0].title):
+        if len(ahead) == 1 and (rows := whole_rows(ahead[0])):
+            ahead = [row._replace(title=f"{path.name} {row.title}") for row in rows]
         for piece in chain(ahead, pieces):
             yield Stored("titled", piece.title or path.name, source, piece.text, piece.line, layout)
     else:
         yield Stored("several" if width > 2 else "columns", path.name, source, read_text(path))
-
-
-def _rows(piece: Piece) -> list[list[str]]:
-    """Some rows of numbers from near the start of a piece, behind any heading."""
-    lines = [fields(line) for line in piece.text[:20_000].split("\n", 40)[:40]]
-    return [row for row in lines if row and all(is_number(word.rstrip(":")) for word in row[:3])][-8:]
-
-
-def _width(piece: Piece) -> int:
-    return max(map(len, _rows(piece)), default=0)
-
-
-def _is_collection(ahead: list[Piece], width: int) -> bool:
-    """Whether the counts run along the rows, or else are several equal columns below one another."""
-    if width < _WIDE:
-        return len(ahead) > 1 and ahead[0].rows >= 50 and ahead[0].rows in (piece.rows for piece in ahead[1:])
-    piece = max(ahead, key=_width)
-    try:
-        firsts = [float(row[0].rstrip(":")) for row in _rows(piece)]
-    except ValueError:
-        return True
-    steps = [after - before for before, after in pairwise(firsts)]
-    if len(steps) > 2 and min(steps) > 0 and max(steps) < 1.4 * min(steps):
-        # Numbered rows are a table's, unless each number is that of the row's first channel.
-        return steps[0] == width - 1
-    return not (len(fields(piece.title)) == width and any(mark in piece.title for mark in ",;\t"))
