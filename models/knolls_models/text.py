@@ -173,6 +173,12 @@ def _toml_error(path: Source, text: str, message: str) -> InputError:
         remedy = 'Use straight quotes (").'
     elif re.search(f"[{_MINUS_SIGNS}]", line):
         remedy = "Write the minus sign as a hyphen (-)."
+    elif re.search("[\xa0\u2009\u202f]", lines[number - 1]):
+        remedy = "The line holds a no-break space, as copied from a web page. Type a plain space there."
+    elif re.search(r"=\s*(?:True|TRUE|False|FALSE)\b", line):
+        remedy = "Write true and false in lower case."
+    elif line.count("{") > line.count("}"):
+        remedy = "Keep a { ... } table on one line, and close it."
     elif "\\" in line:
         remedy = "Write paths with forward slashes, or in 'single quotes'."
     elif "overwrite" in message or "twice" in message:

@@ -168,6 +168,8 @@ def test_only_lts_escapes_a_captured_first_fit(linear):
     result = linear(np.vander(x, 2), y, "lts")
     assert result.values[0] == pytest.approx(3, abs=0.3) and {*range(35, 50)} <= {*result.outliers}
     assert linear(np.vander(x, 2), y, "lts").values.tolist() == result.values.tolist()
+    bounded = linear(np.vander(x, 2), y, "lts", upper=np.array([2.7, np.inf]))
+    assert bounded.values[0] == 2.7 and {*range(35, 50)} <= {*bounded.outliers}
 
 
 def test_lts_keeps_a_band_from_running_to_a_spike(fit):

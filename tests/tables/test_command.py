@@ -20,6 +20,14 @@ def test_read_shows_how_a_table_was_understood(tmp_path):
     }
 
 
+def test_two_columns_are_also_shown_as_a_spectrum(tmp_path):
+    (path := tmp_path / "a.csv").write_text(
+        "cm-1,A\n" + "".join(f"{1000 + k},0.{k + 10}\n" for k in range(20))
+    )
+    shown = knolls_json("read", path)
+    assert shown["spectra"][0]["y"] == shown["columns"]["A"]
+
+
 def test_read_refuses_an_ambiguous_number_until_the_mark_is_named(tmp_path):
     (path := tmp_path / "a.csv").write_text("x;y\n1;1,234\n2;2,345\n")
     done = run_knolls("read", path, "--json", status=2)

@@ -68,6 +68,11 @@ def test_messages(content, message):
         read_all(content)
 
 
+@pytest.mark.parametrize("tab", ["\t", "\\t", "tab"])
+def test_a_tab_can_be_spelled(tab):
+    assert parse_table("a b\tc\n1\t2\n", "a", separator=tab).names == ("a b", "c")
+
+
 def test_the_decimal_mark_can_be_named():
     content = "x;y\n1;1,234\n2;2,345\n"
     assert parse_table(content, "a", decimal=",").numbers("y").tolist() == [1.234, 2.345]
@@ -92,6 +97,14 @@ def test_a_labelled_row_without_values_keeps_its_place(place):
     rows[place] = "z,,"
     table = parse_table("\n".join(["name,y,dy", *rows]), "a")
     assert table.text("name")[place] == "z"
+
+
+@pytest.mark.parametrize("place", [0, 1, 2])
+def test_so_does_one_with_a_flag(place):
+    rows = ["g,a,10,0.1,", "g,b,20,0.1,"]
+    rows.insert(place, "a,b,,,P")
+    table = parse_table("\n".join(["lower,upper,value,sigma,flags", *rows]), "a")
+    assert len(table) == 3 and table.text("flags")[place] == "P"
 
 
 def test_a_word_among_numbers_is_not_retyped_silently():
@@ -178,6 +191,9 @@ def test_missing_and_huge_files(tmp_path):
         ('a = "C:\\data"', "forward slashes"),
         ("a = 1,5", "Write numbers as"),
         ("z = 2", "each key"),
+        ("a = True", "lower case"),
+        ("a = { value = 1,\r min = 0 }", "on one line"),
+        ("a\xa0= 1", "no-break space"),
         ("a = b", 'in "quotes"'),
     ],
 )

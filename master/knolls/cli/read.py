@@ -1,6 +1,8 @@
 """knolls read"""
 
+import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +10,7 @@ import click
 import numpy as np
 
 from knolls.output import text_table, to_json
+from knolls_models.errors import InputError
 from knolls_models.tables import Table, read_table
 
 VERSION = 1
@@ -32,7 +35,8 @@ def command(file: Path, as_json: bool, **options: Any) -> int:
         click.echo(to_json(_spectra_document(spectra)) if as_json else _spectra_text(file, spectra))
     else:
         table = read_table(file, **options)
-        click.echo(to_json(_table_document(table)) if as_json else _table_text(table))
+        spectra = _exported(table)
+        click.echo(to_json(_table_document(table, spectra)) if as_json else _table_text(table, spectra))
     return 0
 
 
@@ -41,6 +45,15 @@ def _spectra(path: Path) -> Sequence[Any] | None:
     from knolls_models.pals import formats as lifetime_formats
 
     return lifetime_formats.sniff(path) or band_formats.sniff(path)
+
+
+def _exported(table: Table) -> Sequence[Any]:
+    """The spectrum that a table of two columns may be. What is wrong with it as one is no fault here."""
+    from knolls_models.bands.formats import sniff_table
+
+    with suppress(InputError), warnings.catch_warnings(action="ignore"):
+        return sniff_table(table) or ()
+    return ()
 
 
 def _spectra_document(spectra: Sequence[Any]) -> dict[str, Any]:
@@ -61,20 +74,22 @@ def _spectra_text(path: Path, spectra: Sequence[Any]) -> str:
     return "\n\n".join(blocks + _more(len(spectra) - _SHOWN_SPECTRA))
 
 
-def _table_document(table: Table) -> dict[str, Any]:
+def _table_document(table: Table, spectra: Sequence[Any]) -> dict[str, Any]:
     return {
         "version": VERSION,
         "columns": dict(table.columns),
         "units": {name: unit for name, unit in zip(table.names, table.units, strict=True) if unit},
+        **(_spectra_document(spectra) if spectra else {}),
     }
 
 
-def _table_text(table: Table) -> str:
+def _table_text(table: Table, spectra: Sequence[Any]) -> str:
     header = f"header in line {table.header_line}" if table.header_line else "no header"
     facts = [
         f"{table.source}: a table of {len(table)} rows and {len(table.names)} columns",
         "; ".join(f"{key}: {_printable(value)}" for key, value in table.details.items() if key != "format"),
         f"{header}; data in lines {table.lines[0]} to {table.lines[-1]}",
+        *(f"as a spectrum for knolls bands, y is: {_printable(s.details['read as'], 200)}" for s in spectra),
     ]
     rows = [_column_row(table, place) for place in range(1, min(len(table.names), _SHOWN_COLUMNS) + 1)]
     columns = text_table(["", "name", "unit", "kind", "empty", "first", "last", "range"], rows, left=4)

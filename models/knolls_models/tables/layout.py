@@ -51,7 +51,7 @@ def find_layout(lines: Sequence[str], source: Source, separator: str, header: bo
         first, heading = first + 1, Heading(Header(first, shape.cells(lines[first])))
     if heading.header is None and header is None:
         _doubt_line_above(lines, first, shape, source)
-    return Layout(shape, heading, first, _end(lines, first, shape))
+    return _with_labelled_rows(lines, Layout(shape, heading, first, _end(lines, first, shape)))
 
 
 def warn(source: Source, line: int, text: str) -> None:
@@ -135,6 +135,28 @@ def _may_be_data(cells: Sequence[str], shape: Shape) -> bool:
     if not cells or shape.is_damaged(cells):
         return True
     return bool(shape.numeric) and not any(map(is_word, cells[0 not in shape.numeric :]))
+
+
+def _with_labelled_rows(lines: Sequence[str], layout: Layout) -> Layout:
+    """Take in the lines around the data that have labels and every cell, but missing or damaged numbers."""
+    shape, header = layout.shape, layout.heading.header
+    if not header or shape.separator == BLANKS or min(shape.numeric, default=0) == 0:
+        return layout
+
+    def is_row(k: int) -> bool:
+        cells = shape.cells(lines[k])
+        labelled = (
+            len(cells) > 1 and all(cells[:2]) and not cells[0].endswith(":") and not {*cells} <= _DASHES
+        )
+        last = cells[shape.numeric[-1] :][:1]
+        figures = k >= layout.end and any(re.search(r"\d", cell) for cell in last)
+        whole = len(split(lines[k], shape.separator)) >= len(header.names)
+        return labelled and whole and (figures or not (shape.worded(cells) or shape.counted(cells)))
+
+    above = [k for k in range(header.place + 1, layout.first) if is_row(k)]
+    below = [k for k in range(layout.end, _before_totals(lines, layout.first, shape)) if is_row(k)]
+    first, end = min([layout.first, *above]), max([layout.end - 1, *below]) + 1
+    return Layout(shape, Heading(header) if above else layout.heading, first, end)
 
 
 def _is_pure_units(cells: Sequence[str]) -> bool:

@@ -25,6 +25,8 @@ MAX_COLUMNS = 20_000
 MAX_CELLS = 100_000_000
 MAX_LINE_LENGTH = 1_000_000
 
+_SPELLED: dict[str | None, str] = {"\\t": "\t", "tab": "\t"}
+"""A tab is hard to type in a shell."""
 _FULL_WIDTH = re.compile("[\uff0b\uff0d\uff0e\uff10-\uff19]+")
 """Digits, signs and points as an East Asian keyboard types them."""
 
@@ -74,6 +76,7 @@ def _parse(
     header: bool | None,
     details: dict[str, str],
 ) -> Table:
+    separator = _SPELLED.get(separator, separator)
     if separator not in (None, *SEPARATORS):
         raise InputError.at(source, None, f'{separator!r} is no separator. Give ",", ";", "|", "\\t" or " ".')
     if text.count("\n") > MAX_LINES:

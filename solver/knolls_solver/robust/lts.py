@@ -71,7 +71,7 @@ def _search(fitted: Fitted, kept: int, robust: Robust) -> Indices:
             random.choice(sample.rows, min(unknowns, share), replace=False) for _ in range(robust.starts)
         ]
         finalists += _best_starts(sample, np.array(starts), share)
-    _, step = min((_concentrate(tangent, step, kept, _MAX_STEPS) for step in finalists), key=lambda f: f[0])
+    _, step = min((_concentrate(tangent, step, kept) for step in finalists), key=lambda found: found[0])
     return _nearest(tangent.residuals(step), kept)
 
 
@@ -89,9 +89,9 @@ def _best_starts(sample: Tangent, starts: Indices, kept: int) -> list[Vector]:
     return [step for _, step in sorted(found, key=lambda start: start[0])[:_FINALISTS]]
 
 
-def _concentrate(tangent: Tangent, step: Vector, kept: int, steps: int) -> tuple[float, Vector]:
+def _concentrate(tangent: Tangent, step: Vector, kept: int) -> tuple[float, Vector]:
     total = math.inf
-    for _ in range(steps):
+    for _ in range(_MAX_STEPS):
         step, residuals = tangent.fit(_nearest(tangent.residuals(step), kept))
         before, total = total, float(residuals @ residuals)
         if total >= (1 - _GAIN) * before:

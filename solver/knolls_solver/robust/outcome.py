@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -97,7 +97,7 @@ def unfinished(fitted: Fitted, robust: Robust, message: str) -> RobustSolution:
     )
 
 
-def _extended(fitted: Fitted, details: Details, **changes: object) -> RobustSolution:
+def _extended(fitted: Fitted, details: Details, **changes: Any) -> RobustSolution:
     """The residuals are in units of the problem's own sigma. The chi2 of chosen points has no p-value."""
     base, objective = fitted.solution, fitted.data.objective
     values = {field.name: getattr(base, field.name) for field in fields(base) if field.init}

@@ -108,7 +108,7 @@ class RobustSearch:
             self._settings.max_iterations if refit.max_iterations is None else refit.max_iterations,
             self._settings.tolerance if refit.final else _ROUGH,
         )
-        return Solver(problem, settings, known=refit.origin and refit.origin.solver)
+        return Solver(problem, settings, known=refit.origin.solver if refit.origin else None)
 
 
 def _weighted(objective: Objective, weights: Vector) -> Problem:

@@ -61,18 +61,16 @@ class Tangent:
         return Fit(step, residuals - design @ step)
 
     def steps(self, subsets: Indices) -> Matrix:
-        """A step for each row of `subsets`, as from `fit`, whose overhead would outweigh so small a task."""
+        """A step for each row of `subsets`, all at once. Unlike `fit`, it only clips them to the bounds."""
         system = np.column_stack([self._columns.T, self._residuals])
         priors = np.column_stack(self._priors)
         scale = unit_scale(reduce(self._columns.T, np.zeros(len(system))), self._constraints)
         basis = scale[:, None] * null_space(self._constraints * scale)
         system, priors = (np.column_stack([m[:, :-1] @ basis, m[:, -1]]) for m in (system, priors))
         stack = np.concatenate([system[subsets], np.tile(priors, (len(subsets), 1, 1))], axis=1)
-        triangles = np.linalg.qr(stack, mode="r")
+        triangles = np.asarray(np.linalg.qr(stack, mode="r"))
         steps: Matrix = (np.linalg.pinv(triangles[..., :-1]) @ triangles[..., -1:])[..., 0] @ basis.T
-        for k in np.flatnonzero(~((self._room[0] <= steps) & (steps <= self._room[1])).all(axis=1)):
-            steps[k] = self.fit(subsets[k]).step
-        return steps
+        return np.clip(steps, *self._room)
 
     def residuals(self, step: Vector | None = None) -> Vector:
         """Of every row after a step, or after each row of steps; infinite where the model failed."""
