@@ -18,8 +18,8 @@ def example(tmp_path, monkeypatch):
 def command():
     """Runs knolls pals in this process, which spares the imports. Plots must be asked for."""
 
-    def run(*args, status=0):
-        arguments = ["pals", "--workers", "0", "--plots", "0", *map(str, args)]
+    def run(*args, status=0, plots=("--plots", "0")):
+        arguments = ["pals", "--workers", "0", *plots, *map(str, args)]
         done = CliRunner().invoke(_knolls, arguments, catch_exceptions=False)
         assert done.exit_code == status, done.output
         return done

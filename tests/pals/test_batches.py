@@ -102,13 +102,13 @@ def test_a_batch_goes_offline_through_a_folder(draw, command, fits):
     assert fits(*offline) == fits(*BATCH, "--out", "here")
 
 
-def test_a_folder_is_a_series_in_natural_order_with_few_plots(draw):
+def test_a_folder_is_a_series_in_natural_order_with_few_plots(draw, command):
     draw(1)
     Path("runs").mkdir()
     for number in range(1, 12):
         Path(f"runs/run{number}.txt").write_text("\n".join(DRAWN.read_text().split()[4:]))
-    options = "--channel-width", 0.025, "--tables", 2, "--out", "out", "--workers", 0
-    lines = run_knolls("pals", "simulation.toml", "runs", *options).stdout.splitlines()
+    options = "--channel-width", 0.025, "--tables", 2, "--out", "out"
+    lines = command("simulation.toml", "runs", *options, plots=()).stdout.splitlines()
     assert [line.split()[0] for line in lines[1:12]] == [f"run{number}.txt" for number in range(1, 12)]
     assert "11 of 11 fits converged" in lines[13]
     assert [path.name for path in Path("out").rglob("*.png")] == ["series.png", "run1.txt.png"]

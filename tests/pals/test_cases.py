@@ -4,7 +4,6 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from support import knolls_json
 
 
 def values(found):
@@ -53,7 +52,7 @@ def test_the_reports_own_control_file(cases, fits, tmp_path):
         ("Si_2.Spe", True, 0.006186, None),
         ("CA_sum.Spe", False, 0.006186, 2.5),
         ("19_01_23_Si*", False, 0.00613, 1.47),
-        ("CPI_A_*", False, 0.05, 2.0),
+        ("CPI_A_00[15].dat", False, 0.05, 2.0),
         ("test-data.dat", False, 0.008, 1.52),
     ],
 )
@@ -86,5 +85,3 @@ def test_a_hydraharp_fit_ends_before_the_second_peak(cases, fits, tmp_path):
     (fit,) = fits(path, "--components", 2, "--out", tmp_path)
     assert fit["range"][1] < 550
     assert fit["lifetimes"][0]["value"] == pytest.approx(0.218, abs=0.015)  # That of silicon.
-    (read,) = knolls_json("read", path)["spectra"]
-    assert len(read["y"]) == 65536

@@ -158,7 +158,8 @@ def test_bad_input_has_status_2_and_leaves_earlier_results(example, command, arg
 
 def test_labels_stay_text(example, command):
     Path("a.dat").write_text(Path("cyclooctane.dat").read_text().replace("32800 CYCLOOCTANE", "=../$\\x$ Cu"))
-    command("cyclooctane.pfc", "--spectrum", "a.dat", "a.dat", "--out", "out", "--plots", 1)
+    command("cyclooctane.pfc", "--spectrum", "a.dat", "a.dat", "--out", "out")
+    command("cyclooctane.pfc", "--spectrum", "a.dat", "--out", "out", "--plots", 1)
     assert Path("out/fits.csv").read_text().splitlines()[1].startswith("'=../")
     assert sorted(path.name for path in Path("out/counts").iterdir()) == ["x-Cu-2.csv", "x-Cu.csv"]
-    assert [path.name for path in Path("out").rglob("*.png")] == ["series.png", "x-Cu.png"]
+    assert [path.name for path in Path("out").rglob("*.png")] == ["x-Cu.png"]

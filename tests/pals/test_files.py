@@ -69,6 +69,7 @@ FORMS = {
     "maestro": (MAESTRO, None, 0),
     "lt": (LT + rows(ONE, across=1), 0.025, 1),
     "lt in rows": (LT + rows(ONE, "\t{}"), 0.025, 1),
+    "lt with thousands": (LT + rows(ONE, "\t{:,}"), 0.025, 1),
     "lt with decimal commas": (LT.replace(".", ",") + rows(ONE, across=1), 0.025, 1),
     "hydraharp": ("#HydraHarp 400\n#ns/bin\n0.0250\t0.0250\t\n#counts\n" + rows(ONE, "0\t{}\t", 1), 0.025, 0),
     "one column": (rows(ONE, across=1), None, 1),
@@ -191,6 +192,7 @@ def test_a_workbook(tmp_path):
         ),
         (FORMS["two columns"][0].replace(f"\n200\t{ONE[200]}\n", "\n"), "line 201: 201 follows 199"),
         (FORMS["two columns"][0].replace(f"\n200\t{ONE[200]}\n", "\n200\tlost\n"), "line 201"),
+        (FORMS["lt in rows"][0].replace(f"\t{ONE[45]}\t", "\t\t"), "line 9: a count is missing"),
         ("\n\n", "empty"),
     ],
 )

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from knolls_models.errors import InputError
+from knolls_models.pals.counts import GROUPED
 from knolls_models.pals.instruments import NANOSECONDS, stated_width
 from knolls_models.pals.spectrum import Spectrum
 from knolls_models.tables import Table
 from knolls_solver.problem import Vector
 
-_GROUPED = re.compile(r"0|[1-9]\d{0,2}(?:[.,]\d{3})*")
 _UNIT = re.compile(r"(?<![a-z])([pnu\N{MICRO SIGN}]?s)(?![a-z])")
 _COUNTS = re.compile(r"^(?:counts?|measured)(?![a-z])", re.IGNORECASE)
 
@@ -79,8 +79,8 @@ def _scale(table: Table, axes: Mapping[int, Vector]) -> tuple[float | None, int]
 def _numbers(table: Table, column: int) -> Vector:
     """Among whole numbers below 1000, 1.234 and 1,234 are whole numbers too."""
     cells = table.text(column).tolist()
-    if not "".join(cells).isdecimal() and min(map(len, cells)) < 4 and all(map(_GROUPED.fullmatch, cells)):
-        return np.array([cell.replace(".", "").replace(",", "") for cell in cells], dtype=float)
+    if not "".join(cells).isdecimal() and min(map(len, cells)) < 4 and all(map(GROUPED.fullmatch, cells)):
+        return np.array([re.sub(r"\D", "", cell) for cell in cells], dtype=float)
     return table.numbers(column)
 
 

@@ -13,6 +13,7 @@ from knolls_models.fortran import Format, Records, real
 from knolls_solver.problem import Vector
 
 _SEPARATORS = str.maketrans(',;"', "   ")
+GROUPED = re.compile(r"0|[1-9]\d{0,2}(?:[., ]\d{3})*")
 _DECIMAL_COMMAS = re.compile(r"\s*\d+,\d+(?:[eE][-+]?\d+)?(?:[\s;]+\d+,\d+(?:[eE][-+]?\d+)?)*[\s;]*")
 
 
@@ -135,11 +136,16 @@ def _free(rows: list[tuple[int, str]], source: str) -> Vector:
         return np.zeros(0)
     if len(fields(rows[0][1])) < 80 and all(_DECIMAL_COMMAS.fullmatch(row) for _, row in rows[:20]):
         rows = [(number, row.replace(",", ".")) for number, row in rows]
-    plain = "\n".join(row for _, row in rows).replace(":", " ").translate(_SEPARATORS)
-    cells = [row.split() for row in plain.split("\n")]
+    text = "\n".join(row for _, row in rows)
+    if "\t" in text or ";" in text:
+        text = _ungrouped(text)
+    cells = [row.split() for row in text.replace(":", " ").translate(_SEPARATORS).split("\n")]
     width = Counter(map(len, cells)).most_common(1)[0][0]
     if width > 1 and len(rows) > 3:
         cells = _untouched(rows, cells, width)
+        for (line, row), found in zip(rows[1:-1], cells[1:-1], strict=True):
+            if len(found) < width and re.search(r"\d *([\t;,]) *\1 *\d", row):
+                raise InputError.at(source, line, "a count is missing between two separators. Put it back.")
         # In a block of equal rows, a first row of another length holds times and totals.
         if len(cells[0]) != width and all(len(row) == width for row in cells[1:-1]):
             rows, cells = rows[1:], cells[1:]
@@ -147,6 +153,14 @@ def _free(rows: list[tuple[int, str]], source: str) -> Vector:
     if width > 1 and len(rows) > 3 and (np.diff(counts[::width]) == width - 1).all():
         return np.delete(counts, slice(None, None, width))
     return counts
+
+
+def _ungrouped(text: str) -> str:
+    """Cells between tabs or semicolons, without the marks that a spreadsheet puts between thousands."""
+    cells = [cell.strip(' "') for cell in re.split(r"[\t;\n]", text)]
+    if all(GROUPED.fullmatch(cell) for cell in cells if cell) and any(map(str.isdecimal, cells)):
+        return re.sub(r"(?<=\d)[., ](?=\d)", "", text)
+    return text
 
 
 def _is_heading(row: str) -> bool:
