@@ -46,6 +46,7 @@ def read_table(
         if others and sheet is None:
             text = f'{os.fspath(path)}: sheet "{name}" was read; the others are {", ".join(others[:10])}.'
             warnings.warn(text, InputWarning, stacklevel=2)
+        lines = [line if line.isascii() else _normalised(line) for line in lines]
         return _table(lines, path, "\t", decimal, header, {"format": "xlsx", "sheet": name})
     text, encoding = recognise(data, path)
     del data
@@ -84,8 +85,7 @@ def _parse(
             source, None, f"the table exceeds the limit of {MAX_LINES} lines. Split or thin it."
         )
     if not text.isascii():
-        text = unicodedata.normalize("NFC", text).replace("\u200b", "")
-        text = _FULL_WIDTH.sub(lambda found: unicodedata.normalize("NFKC", found[0]), text)
+        text = _normalised(text)
     if declared := re.match(r'(?i)"?sep=([,;|\t])"?$', text[:8].partition("\n")[0]):
         separator, text = separator or declared[1], text[declared.end() :]
     lines = text.split("\n")
@@ -103,6 +103,11 @@ def _parse(
     if separator == "|":
         lines = [line.strip().removeprefix("|") for line in lines]
     return _table(lines, source, separator, decimal, header, details | {"separator": SEPARATORS[separator]})
+
+
+def _normalised(text: str) -> str:
+    text = unicodedata.normalize("NFC", text).replace("\u200b", "")
+    return _FULL_WIDTH.sub(lambda found: unicodedata.normalize("NFKC", found[0]), text)
 
 
 def _table(

@@ -11,6 +11,8 @@ from knolls_solver.linear import Linearisation, null_space, reduce
 from knolls_solver.objective import Objective
 from knolls_solver.problem import Evaluation, Indices, Matrix, Vector
 
+_PIN = 1e5
+
 
 class Fit(NamedTuple):
     step: Vector
@@ -61,7 +63,7 @@ class Tangent:
         return Fit(step, residuals - design @ step)
 
     def steps(self, subsets: Indices) -> Matrix:
-        """A step for each row of `subsets`, all at once. Unlike `fit`, it only clips them to the bounds."""
+        """A step for each row of `subsets`, all at once. Unlike `fit`, it meets the bounds only roughly."""
         system = np.column_stack([self._columns.T, self._residuals])
         priors = np.column_stack(self._priors)
         scale = unit_scale(reduce(self._columns.T, np.zeros(len(system))), self._constraints)
@@ -69,9 +71,22 @@ class Tangent:
         system, priors = (np.column_stack([m[:, :-1] @ basis, m[:, -1]]) for m in (system, priors))
         stack = np.concatenate([system[subsets], np.tile(priors, (len(subsets), 1, 1))], axis=1)
         triangles = np.asarray(np.linalg.qr(stack, mode="r"))
-        steps: Matrix = (np.linalg.pinv(triangles[..., :-1]) @ triangles[..., -1:])[..., 0] @ basis.T
+        steps = _solve_each(triangles) @ basis.T
+        clipped = np.clip(steps, *self._room)
+        if (crossing := clipped != steps).any():
+            # A heavy row pins each parameter that crossed its bound, and the others adjust to it.
+            pins = (
+                np.dstack([np.tile(basis, (len(steps), 1, 1)), clipped])
+                * (_PIN * crossing / scale)[..., None]
+            )
+            steps = _solve_each(np.concatenate([pins, triangles], axis=1)) @ basis.T
         return np.clip(steps, *self._room)
 
     def residuals(self, step: Vector | None = None) -> Vector:
         """Of every row after a step, or after each row of steps; infinite where the model failed."""
         return self._residuals if step is None else self._residuals - step @ self._columns
+
+
+def _solve_each(systems: Matrix) -> Matrix:
+    """The least-squares solution of each [A b] in a stack."""
+    return (np.linalg.pinv(systems[..., :-1]) @ systems[..., -1:])[..., 0]
