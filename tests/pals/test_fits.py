@@ -96,6 +96,12 @@ def test_true_constraints_leave_the_truth(keywords, fewer):
         assert fit.intensities[number - 1].error is None
 
 
+def test_a_background_from_few_channels_is_doubted():
+    few, many = (pals.fit(spectrum(seed=1), **GIVEN, background={"mean": x}) for x in ([1, 30], [550, 700]))
+    assert "leave out its noise" in few.notes[0]
+    assert not many.notes
+
+
 def test_broadening_in_the_sample_and_in_the_source():
     drawn = spectrum([0.2, 2.5, 0.6], [54, 36, 10], sigmas=[0, 0.6, 0.2], noise=False)
     source = {"lifetimes": [0.6], "sigmas": [0.2], "total": 10}

@@ -35,6 +35,12 @@ def doubts(
             f"{which} barely resolved, so the errors are only a rough guide. "
             "Fix a lifetime, or use fewer components."
         )
+    span = analysis.settings.background_range
+    if span and span[1] - span[0] < (analysis.expected < 2 * final.background).sum() / 2:
+        notes.append(
+            "The background is the mean of far fewer channels than show it in the fit range. The errors "
+            "leave out its noise, and so are too small. Free it, or average more channels."
+        )
     if analysis.low_counts and not analysis.poisson:
         notes.append("At so few counts a channel, two cycles misjudge chi2 and the errors. Use --poisson.")
     if final.chi2 > 1.2 * final.dof + 5 * math.sqrt(2 * final.dof):
