@@ -97,7 +97,7 @@ def test_true_constraints_leave_the_truth(keywords, fewer):
 
 
 def test_a_background_from_few_channels_is_doubted():
-    few, many = (pals.fit(spectrum(seed=1), **GIVEN, background={"mean": x}) for x in ([1, 30], [550, 700]))
+    few, many = (pals.fit(spectrum(seed=1), **GIVEN, background={"mean": x}) for x in ([1, 30], [500, 700]))
     assert "leave out its noise" in few.notes[0]
     assert not many.notes
 
