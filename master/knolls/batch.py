@@ -47,7 +47,11 @@ def run_batch(
             if given not in batch.finished and not batch.out:
                 break
             if given not in batch.finished:
-                backend_of(pool).collect(batch.deliver)
+                try:
+                    backend_of(pool).collect(batch.deliver)
+                except KeyboardInterrupt:
+                    backend.wind_down(batch.deliver)
+                    raise
                 batch.feed(given)
             while given in batch.finished:
                 yield batch.finished.pop(given)

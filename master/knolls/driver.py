@@ -1,12 +1,15 @@
 """The automatic loop: ask the search for a round, evaluate it, tell the search."""
 
+import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
 from knolls.evaluator import Evaluator
-from knolls.farm.pool import backend_of, mark_interrupted
+from knolls.farm.interrupts import deferred
+from knolls.farm.pool import borrowed, mark_interrupted
 from knolls.journal import Journal
 from knolls.progress import Progress
 from knolls_protocol.codec import digest
@@ -15,8 +18,10 @@ from knolls_solver.solution import Search, Solution
 
 INTERRUPTED = "Interrupted; this is the best point so far."
 
+_solver_turn = threading.RLock()
 
-class _OutOfTime(Exception):
+
+class _OutOfTime(TimeoutError):
     pass
 
 
@@ -88,7 +93,7 @@ def drive(
             plan.advance(requests)
             computed = evaluator.computed
             evaluations = evaluator.evaluate(requests)
-            with _one_thread():
+            with _solving():
                 search.tell(evaluations)
             del evaluations
             if progress:
@@ -111,7 +116,7 @@ def drive(
         evaluator.watch = outer_watch
         if progress:
             progress.clear()
-    with _one_thread():
+    with _solving():
         solution = search.solution()
     if not solution.converged:
         _retry_failures(journal)
@@ -120,9 +125,10 @@ def drive(
 
 def slots(evaluator: Evaluator) -> int:
     """How many tasks the pool can run at once. This waits for its first workers."""
-    while not backend_of(evaluator.pool).await_workers():
-        if evaluator.watch:
-            evaluator.watch(0, 0)
+    with borrowed(evaluator.pool) as (backend, _):
+        while not backend.await_workers():
+            if evaluator.watch:
+                evaluator.watch(0, 0)
     return evaluator.pool.slots
 
 
@@ -133,13 +139,19 @@ def _retry_failures(journal: Journal | None) -> None:
 
 
 def _ask(search: Search, width: int) -> Sequence[Request]:
-    with _one_thread():
+    with _solving():
         return search.ask(width)
 
 
-def _one_thread() -> Any:
-    """BLAS rounds differently with each number of threads, and a resumed fit must match to the bit."""
-    return _thread_pools().limit(limits=1, user_api="blas")
+@contextmanager
+def _solving() -> Iterator[None]:
+    """A step of the solver, which Ctrl-C must not leave half done.
+
+    BLAS rounds differently with each number of threads, and a resumed fit must match to the bit. The limit
+    is the whole process's, so fits in several threads take turns.
+    """
+    with _solver_turn, deferred(), _thread_pools().limit(limits=1, user_api="blas"):
+        yield
 
 
 @cache

@@ -113,10 +113,14 @@ class Evaluator:
             waiting = dict(zip(islice(tickets, len(missing)), missing, strict=True))
             for ticket, piece in waiting.items():
                 backend.submit(self._recipe, ticket, piece.task, piece.part)
-            while waiting:
-                if self.watch:
-                    self.watch(len(missing) - len(waiting), len(missing))
-                backend.collect(deliver)
+            try:
+                while waiting:
+                    if self.watch:
+                        self.watch(len(missing) - len(waiting), len(missing))
+                    backend.collect(deliver)
+            except (KeyboardInterrupt, TimeoutError):
+                backend.wind_down(deliver)
+                raise
 
     def _recall(self, key: str, request: Request, part: int) -> Calculated | None:
         stored = None if self.journal is None else self.journal.recall(key)

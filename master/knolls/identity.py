@@ -1,5 +1,6 @@
 """Recognising a live Python model in a journal."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -25,7 +26,10 @@ def identified(spec: ModelSpec, journal: Journal | None, name: str | None = None
         return
     before = fingerprint(live.functions) if name is None else digest(str(name).encode())
     identity = dict(journal.records("alias")).get(before, before)
-    content = digest(identity.encode(), str(spec.size).encode())
+    if not journal.records("salt"):
+        journal.append("salt", os.urandom(8))
+    # Workers and spools hold results too, and a name may mean another model in another journal.
+    content = digest(journal.records("salt")[0], identity.encode(), str(spec.size).encode())
     try:
         yield replace(spec, recipe=replace(spec.recipe, identity=content))
     finally:

@@ -1,11 +1,12 @@
 """Progress on standard error: one live line on a terminal, plain lines in a log."""
 
+import errno
 import logging
-import shutil
+import os
 import sys
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ class Progress(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
         self._stream = sys.stderr
-        self._live = self._stream.isatty()
+        self._live = bool(self._stream and self._stream.isatty()) and os.environ.get("TERM") != "dumb"
         self._drawn = False
         self._shown = time.monotonic()
         self._state = "round 1"
@@ -34,9 +35,7 @@ class Progress(logging.Handler):
     def note(self, text: str) -> None:
         self.clear()
         # Workers' words reach here too, and must not steer the terminal.
-        print(
-            "".join(c if c.isprintable() or c == "\n" else " " for c in text), file=self._stream, flush=True
-        )
+        self._write("".join(c if c.isprintable() or c == "\n" else " " for c in text) + "\n")
 
     def round(self, history: Sequence["Iteration"], pool: "Pool", *, recalled: bool) -> None:
         if not history:
@@ -61,7 +60,7 @@ class Progress(logging.Handler):
     def clear(self) -> None:
         if self._drawn:
             self._drawn = False
-            print("\r\x1b[K", end="", file=self._stream, flush=True)
+            self._write("\r\x1b[K")
         self._say_recalled()
 
     def _say_recalled(self) -> None:
@@ -76,10 +75,22 @@ class Progress(logging.Handler):
         self._shown = time.monotonic()
         if self._live:
             self._drawn = True
-            line = line[: shutil.get_terminal_size().columns - 1]
-            print(f"\r{line}\x1b[K", end="", file=self._stream, flush=True)
+            with suppress(OSError, ValueError):
+                line = line[: (os.get_terminal_size(self._stream.fileno()).columns or 80) - 1]
+            self._write(f"\r{line}\x1b[K")
         else:
             self.note(line)
+
+    def _write(self, text: str) -> None:
+        """A fit goes on when its terminal has hung up, its pipe has closed, or its log's disk is full."""
+        try:
+            if self._stream:
+                print(text, end="", file=self._stream, flush=True)
+        except OSError as error:
+            if error.errno in (errno.EPIPE, errno.EIO) and self._stream is sys.__stderr__:
+                # For good, so that warnings, and the flush at exit, do not fail either.
+                with open(os.devnull, "wb") as nowhere:
+                    os.dup2(nowhere.fileno(), 2)
 
 
 @contextmanager

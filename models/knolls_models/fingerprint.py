@@ -84,7 +84,9 @@ def _take_apart(value: Any) -> tuple[str | bytes, list[Any]]:
     if isinstance(value, MethodType):
         return "method", [value.__func__, value.__self__]
     if isinstance(value, ModuleType):
-        return value.__name__, _content(value.__dict__.get("__file__")) if _is_compiled(value) else []
+        # Code that is handed a module may use any part of it.
+        own = value.__name__ != "__main__" and is_users(value.__name__)
+        return value.__name__, _content(value.__dict__.get("__file__")) if own else []
     if isinstance(value, type):
         if not is_users(value.__module__):
             return f"{value.__module__}.{value.__qualname__}", []

@@ -40,6 +40,11 @@ class Recipe:
     def name(self) -> str:
         return self.identity or digest(self.packed)
 
+    @cached_property
+    def edition(self) -> str:
+        """The name under which workers keep it loaded. An identity alone may outlive a change of content."""
+        return digest(self.identity.encode(), self.packed) if self.identity else self.name
+
     @classmethod
     def unpack(cls, data: bytes) -> "Recipe":
         match unpack(data):

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -20,3 +20,10 @@ def replacing(path: Path) -> Iterator[Path]:
         raise
     finally:
         draft.unlink(missing_ok=True)
+
+
+def remove_drafts(folder: Path) -> None:
+    """Those that a killed writer has left. Nobody else may be writing to the folder."""
+    for draft in folder.glob(f".*.{'[0-9a-f]' * 12}.draft"):
+        with suppress(OSError):
+            draft.unlink()

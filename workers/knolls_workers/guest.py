@@ -29,7 +29,7 @@ class Guest:
         self._spare: dict[Supervisor, threading.Timer] = {}
 
     def __reduce__(self) -> tuple[Callable[[str, bytes], "Guest"], tuple[str, bytes]]:
-        return _arrive, (self.recipe.name, self.recipe.packed)
+        return _arrive, (self.recipe.edition, self.recipe.packed)
 
     def itself(self) -> "Guest":
         return self

@@ -1,5 +1,6 @@
 """A worker's supervisor: it gives runs to model processes and turns whatever befalls them into results."""
 
+import re
 import selectors
 import time
 from collections import deque
@@ -26,6 +27,12 @@ from knolls_protocol.recipe import Recipe
 from knolls_workers.host import host_name, usable_cpus
 from knolls_workers.slot import Launcher, Slot
 
+_KILLED = re.compile(
+    r"(killed by |Signals\.)SIG(HUP|INT|KILL|TERM)|killed by signal (1|2|9|15)\b|process vanished"
+)
+"""How a slot, an external program's model and `subprocess` tell of a death that came from outside."""
+_KILLED_SECONDS = 0.5
+
 
 @dataclass
 class _Run:
@@ -48,6 +55,7 @@ class Supervisor:
         self._busy: dict[Slot, _Run] = {}
         self._waiting: deque[_Run] = deque()
         self._replies: list[Message] = []
+        self._killed: deque[tuple[float, Result]] = deque()
         self._load = Load("", b"")
         self._timeout: float | None = None
 
@@ -88,6 +96,8 @@ class Supervisor:
             if run.timeout and run.began and now - run.began > run.timeout:
                 self._discard(slot)
                 self._reply(run, FAILED, f"the task passed its timeout of {run.timeout:g} s, and was killed")
+        while self._killed and self._killed[0][0] < now:
+            self._replies.append(self._killed.popleft()[1])
         self._fill_slots()
         return self.take()
 
@@ -141,7 +151,7 @@ class Supervisor:
         elif run.began:
             del self._busy[slot]
             self._idle.append(slot)
-            self._replies.append(result)
+            self._report(result)
         elif result.status != DONE:
             self._discard(slot)
             self._reply(run, UNFIT, result.error)
@@ -168,7 +178,15 @@ class Supervisor:
     def _reply(self, run: _Run, status: str, error: str = "") -> None:
         if not run.cancelled:
             seconds = time.monotonic() - run.began if run.began else 0.0
-            self._replies.append(Result(run.assignment.run, run.assignment.key, status, b"", error, seconds))
+            self._report(Result(run.assignment.run, run.assignment.key, status, b"", error, seconds))
+
+    def _report(self, result: Result) -> None:
+        """A kill is not the point's fault. It is told late, for a queue ends a job process by process, and
+        a second attempt would die too and count as a failed evaluation."""
+        if result.error and _KILLED.search(result.error):
+            self._killed.append((time.monotonic() + _KILLED_SECONDS, result._replace(status=CRASHED)))
+        else:
+            self._replies.append(result)
 
     def _discard(self, slot: Slot) -> str:
         if self._busy.pop(slot, None) is None:

@@ -93,6 +93,7 @@ class _Front:
             link.connect(address)
         except zmq.ZMQError:
             raise InputError(f'Cannot connect to "{address}". Name the master: tcp://HOST:PORT.') from None
+        log.info("Looking for a master at %s.", address)
         self._connected = False
         self._failed_handshakes = 0
         # A master stores a result before it hands out a second task for that slot, so these suffice.

@@ -1,9 +1,13 @@
 """The command group. A subcommand's module is loaded only when it runs, and errors become exit statuses."""
 
 import gc
+import io
+import os
 import signal
 import sys
+import time
 import warnings
+from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
@@ -25,6 +29,9 @@ COMMANDS = {
 NOT_DONE = 1
 BAD_INPUT = 2
 WAITING = 75
+
+_ECHO_SECONDS = 1.0
+"""Launchers such as `timeout` deliver a signal twice, and the second must not cut the report short."""
 
 
 class _Commands(click.Group):
@@ -74,9 +81,8 @@ def _knolls() -> None:
 
 def main() -> None:
     """Run a subcommand, which returns its exit status."""
-    # A queue's time limit ends a run as Ctrl-C does. A shell starts background jobs with SIGINT ignored.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    signal.signal(signal.SIGINT, signal.default_int_handler)
+    _catch_signals()
+    _mend_streams()
     warnings.showwarning = _show_warning
     # The collector's default pace, and its last sweep, cost a short command a fifth of its time.
     gc.set_threshold(50_000, 20, 100)
@@ -86,10 +92,36 @@ def main() -> None:
         gc.freeze()
 
 
+def _catch_signals() -> None:
+    """A queue's time limit ends a run as Ctrl-C does. A shell starts background jobs with SIGINT ignored."""
+    last = -_ECHO_SECONDS
+
+    def interrupt(*_: object) -> None:
+        nonlocal last
+        if time.monotonic() - last >= _ECHO_SECONDS:
+            last = time.monotonic()
+            raise KeyboardInterrupt
+
+    signal.signal(signal.SIGTERM, interrupt)
+    signal.signal(signal.SIGINT, interrupt)
+
+
+def _mend_streams() -> None:
+    """A closed stream's number would go to the next file opened, and models would print into the journal."""
+    while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
+        os.set_inheritable(descriptor, True)
+    os.close(descriptor)
+    sys.stdout = sys.stdout or os.fdopen(1, "w", closefd=False)
+    sys.stderr = sys.stderr or os.fdopen(2, "w", closefd=False)
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
 def _say(text: str, status: int) -> int:
-    click.echo(text, err=True)
+    with suppress(OSError):
+        click.echo(text, err=True)
     return status
 
 
 def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+    _say(f"warning: {message}", 0)

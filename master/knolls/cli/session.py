@@ -16,6 +16,7 @@ import click
 from knolls.farm.pool import Pool, admit
 from knolls.progress import Progress, showing
 from knolls_models.errors import InputError
+from knolls_workers.atomic import remove_drafts
 
 Command = Callable[..., Any]
 
@@ -97,6 +98,7 @@ class Session:
         with ExitStack() as stack:
             stack.enter_context(showing(self.progress))
             self.journal = stack.enter_context(Journal(self.out / FILE_NAME))
+            remove_drafts(self.out)
             self._stack = stack.pop_all()
         if "KNOLLS_FAILED_RUNS" not in os.environ:
             os.environ["KNOLLS_FAILED_RUNS"] = str(self.out.absolute() / "failed")

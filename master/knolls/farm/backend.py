@@ -41,6 +41,9 @@ class Backend:
     def idle(self) -> None:
         """Between rounds, take note of the workers that come and go. This never waits."""
 
+    def wind_down(self, deliver: Deliver) -> None:
+        """Before a withdrawal: start no more tasks, and deliver those that have finished or are about to."""
+
     def withdraw(self) -> None:
         """Nobody waits any more for the tasks that are still out."""
         raise NotImplementedError

@@ -30,6 +30,7 @@ class Detached(Backend):
         self._tasks: dict[str, bytes] = {}
         self._tickets: dict[str, list[int]] = {}
         self._damaged: set[Entry] = set()
+        self._pending = False
 
     def submit(self, recipe: Recipe, ticket: int, task: bytes, kind: int) -> None:
         self._recipe = recipe
@@ -41,6 +42,7 @@ class Detached(Backend):
         if self._take_results(deliver):
             return
         self._leave_tasks()
+        self._pending = True
         address = shlex.quote(f"files:{self._folder}")
         waiting = "1 task is" if len(self._tasks) == 1 else f"{len(self._tasks)} tasks are"
         raise ResultsPending(
@@ -55,7 +57,7 @@ class Detached(Backend):
 
     def close(self, finished: bool) -> None:
         try:
-            if finished:
+            if finished and not self._pending:
                 self._spool.finish()
         finally:
             self._lock.release()

@@ -57,6 +57,10 @@ class Executed(Backend):
             self._done += 1
             deliver(ticket, result, "")
 
+    def wind_down(self, deliver: Deliver) -> None:
+        while not self._finished.empty():
+            self.collect(deliver)
+
     def withdraw(self) -> None:
         while self._futures:
             self._futures.popitem()[1].cancel()

@@ -30,6 +30,8 @@ from knolls_workers.host import patience
 log = logging.getLogger("knolls")
 
 _MAX_UNCLAIMED_BYTES = 256 * 2**20
+_ASK_SECONDS = 2.0
+_WIND_DOWN_SECONDS = 0.15
 
 
 class Transport(Protocol):
@@ -65,7 +67,9 @@ class Farm(Backend):
         )
         self.slots = transport.slots
         self._load = Load("", b"")
+        self._model = ""
         self._loaded: dict[WorkerId, str] = {}
+        self._asked: dict[WorkerId, float] = {}
         self._tasks: dict[str, bytes] = {}
         self._tickets: dict[str, list[int]] = {}
         self._unclaimed: OrderedDict[str, Result] = OrderedDict()
@@ -78,9 +82,11 @@ class Farm(Backend):
         self._said_alone = False
 
     def submit(self, recipe: Recipe, ticket: int, task: bytes, kind: int) -> None:
-        if recipe.name != self._load.name:
-            self._load = Load(recipe.name, recipe.packed)
-            self._scheduler.begin()
+        if recipe.edition != self._load.name:
+            self._load = Load(recipe.edition, recipe.packed)
+            if recipe.name != self._model:
+                self._model = recipe.name
+                self._scheduler.begin()
         key = task_key(recipe, task)
         self._tasks[key] = task
         self._tickets.setdefault(key, []).append(ticket)
@@ -90,13 +96,13 @@ class Farm(Backend):
             self._early.append(("", result))
 
     def collect(self, deliver: Deliver) -> None:
-        with deferred():
+        with deferred() as signals:
             self._gather()
             self._recall_abandoned()
             early, self._early = self._early, []
             self._take(early)
             until = time.monotonic() + TICK
-            while not self._act(deliver) and (now := time.monotonic()) < until:
+            while not signals and not self._act(deliver) and (now := time.monotonic()) < until:
                 if now >= self._next_tick:
                     self._next_tick = now + TICK
                     self._take(self._transport.receive(0))
@@ -114,6 +120,16 @@ class Farm(Backend):
             self._early = [(w, m) for w, m in messages if w in bringing and not isinstance(m, Pong)]
             self._take([(w, m) for w, m in messages if w not in bringing])
             self._act(lambda *_: None)
+
+    def wind_down(self, deliver: Deliver) -> None:
+        """A round's tasks tend to end together, and an interruption is noticed just as the first does."""
+        scheduler, until = self._scheduler, time.monotonic() + _WIND_DOWN_SECONDS
+        with deferred():
+            scheduler.withdraw(keep=frozenset(key for key, task in scheduler.tasks.items() if task.runs))
+            while scheduler.tasks and (left := until - time.monotonic()) > 0:
+                self._act(deliver)
+                self._take(self._transport.receive(left))
+            self._act(deliver)
 
     def withdraw(self) -> None:
         self._tasks.clear()
@@ -176,6 +192,7 @@ class Farm(Backend):
                 scheduler.finished(worker, message, now)
             elif isinstance(message, Hello):
                 self._loaded[worker] = message.recipe
+                self._asked.pop(worker, None)
                 scheduler.joined(worker, message, now)
                 # The most that there have been: a fit's plan then does not change with every fault.
                 self.slots = max(self.slots, scheduler.slots)
@@ -184,7 +201,9 @@ class Farm(Backend):
                     log.info("Worker %s joined, with %d slots.", message.name, message.slots)
             elif isinstance(message, Leave):
                 scheduler.left(worker, lost=message.died)
-            elif not known:
+            elif not known and now >= self._asked.get(worker, 0):
+                # One that thaws answers many pings, and each further hello would disown its new runs.
+                self._asked[worker] = now + _ASK_SECONDS
                 self._transport.send(worker, Who())
 
     def _keep(self, result: Result) -> None:

@@ -2,7 +2,7 @@
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from types import FrameType
 
@@ -14,10 +14,13 @@ except ImportError:
 
 
 @contextmanager
-def deferred() -> Iterator[None]:
-    """Run Python's handler for either signal when the block ends, or at once at the third signal."""
+def deferred() -> Iterator[Sequence[int]]:
+    """Run Python's handler for either signal when the block ends, or at once at the third signal.
+
+    The block gets the signals so far.
+    """
     if threading.current_thread() is not threading.main_thread():
-        yield
+        yield ()
         return
     handlers = {n: h for n in (signal.SIGINT, signal.SIGTERM) if callable(h := _quick.getsignal(n))}
     caught: list[signal.Signals] = []
@@ -30,7 +33,7 @@ def deferred() -> Iterator[None]:
     for number in handlers:
         _quick.signal(number, note)
     try:
-        yield
+        yield caught
     finally:
         for number, handler in handlers.items():
             _quick.signal(number, handler)

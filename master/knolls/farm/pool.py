@@ -1,6 +1,7 @@
 """A pool of workers, whatever they are."""
 
 import os
+import threading
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
@@ -20,7 +21,7 @@ _CHOICES = "a number of local processes, tcp://HOST:PORT, mpi, files:DIR or dask
 
 
 class Pool:
-    """Workers that stay up from one fit to the next. Use it in a `with` block, from one thread at a time.
+    """Workers that stay up from one fit to the next. Use it in a `with` block. Threads take turns by rounds.
 
     `workers` is None or 0 (this process), a number of local processes (-1 for one a CPU), an address as for
     `--workers`, an Executor, a Dask client, or a callable `workers(function, points)`. `key` is the key
@@ -30,6 +31,7 @@ class Pool:
     def __init__(self, workers: Any = None, *, key: Key = None, detach: bool = False) -> None:
         self._backend: Backend | None = _open(workers, key, detach)
         self._tickets = count()
+        self._turn = threading.RLock()
         self._interrupted = False
 
     @property
@@ -78,13 +80,14 @@ def mark_interrupted(pool: Pool, interrupted: bool) -> None:
 @contextmanager
 def borrowed(pool: Pool) -> Iterator[tuple[Backend, Iterator[int]]]:
     """The pool's backend and fresh tickets. If the block is cut short, its tasks are withdrawn."""
-    backend = backend_of(pool)
-    try:
-        yield backend, pool._tickets
-    except BaseException:
-        if pool._backend:
-            backend.withdraw()
-        raise
+    with pool._turn:
+        backend = backend_of(pool)
+        try:
+            yield backend, pool._tickets
+        except BaseException:
+            if pool._backend:
+                backend.withdraw()
+            raise
 
 
 @contextmanager

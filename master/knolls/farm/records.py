@@ -57,6 +57,8 @@ class Task:
     losses: int = 0
     failures: dict[Worker, Result] = field(default_factory=dict)
     failed_at: float = 0.0
+    has_failed: bool = False
+    """Such a task is not duplicated, or a point that hangs would never be without a run to wait for."""
 
 
 @dataclass(eq=False, slots=True)

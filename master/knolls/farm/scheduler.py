@@ -10,7 +10,7 @@ visits only the workers that are due for a probe.
     crash of the model process  run again; the second crash is a failure
     the model does not load     queued again, and the worker is set aside
     its worker is lost          queued again; the fifth loss is a failure
-    it straggles                duplicated, if a slot would stand idle
+    it straggles                duplicated, if a slot would stand idle and no run of it has failed
 """
 
 import heapq
@@ -185,7 +185,7 @@ class Scheduler:
             return
         for task in self.tasks.values():
             expected = self._backlog.expected.get(task.kind)
-            if len(task.runs) != 1 or task.failures or expected is None:
+            if len(task.runs) != 1 or task.has_failed or expected is None:
                 continue
             if not (idle := self._fastest_idle()):
                 return
@@ -209,6 +209,7 @@ class Scheduler:
                 return
         trusted = worker.trusted(task.kind)
         worker.streak += 1
+        task.has_failed = True
         if trusted or (len(self.workers) == 1 and not self._grace):
             if not task.runs:
                 self._answer(task, result, worker.name)

@@ -54,7 +54,7 @@ class ZeroMQTransport:
         self._load: tuple[Load, zmq.Frame] | None = None
         try:
             # ZeroMQ binds to interfaces and numbers, but not to host names.
-            link.bind(address if everywhere or ":" in host else f"tcp://{socket.gethostbyname(host)}:{port}")
+            link.bind(address if everywhere or ":" in host else f"tcp://{_resolve(host)}:{port}")
         except (zmq.ZMQError, OSError) as error:
             self._end()
             raise InputError(
@@ -126,6 +126,13 @@ class ZeroMQTransport:
         self._link.disable_monitor()
         self._link.close()
         self._context.term()
+
+
+def _resolve(host: str) -> str:
+    number = socket.gethostbyname(host)
+    if number.startswith("127.") and host not in (number, "localhost"):
+        log.warning("%s is %s here, which other machines cannot reach. For them, listen on *.", host, number)
+    return number
 
 
 def _authenticate(gate: zmq.Socket[bytes], monitor: zmq.Socket[bytes], admitted: bytes) -> None:
