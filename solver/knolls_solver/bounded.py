@@ -7,6 +7,7 @@ pinning some parameters to their bounds is a small least-norm problem, and needs
 import numpy as np
 
 from knolls_solver.linear import Linearisation
+from knolls_solver.objective import Objective
 from knolls_solver.problem import Vector
 
 _BLOCK_PASSES = 12
@@ -55,3 +56,23 @@ def within(linear: Linearisation, damping: float, step: Vector, below: Vector, a
             break
         side[pinned[forces > 0] if many else pinned[forces.argmax()]] = 0
     return current
+
+
+def on_grid(
+    objective: Objective, point: Vector, linear: Linearisation, damping: float, step: Vector
+) -> Vector:
+    """Round a step as the model's input format will, the costliest parameter first, and let the others adapt."""
+    below, above = objective.room(point)
+    goal, slight = step, 0.01 * linear.gain(step)
+    for _ in range(len(step)):
+        rounded = (objective.moved(point, step) - point)[objective.free]
+        costs = np.where(below < above, linear.reduced.norms * (rounded - step), 0) ** 2
+        if not costs.max() > max(slight, 0.0):
+            break
+        worst = costs.argmax()
+        below[worst] = above[worst] = rounded[worst]
+        adapted = within(linear, damping, goal, below, above)
+        if adapted[worst] != rounded[worst]:
+            break
+        step = adapted
+    return step

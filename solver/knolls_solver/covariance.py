@@ -8,8 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from knolls_solver.linear import EPSILON, Linearisation, Reduced
+from knolls_solver.linear import Linearisation, Reduced
 from knolls_solver.problem import Mask, Matrix, Vector
+
+WEAK = 0.01
+"""A direction is weak if error in the Jacobian could make up this share of its singular value."""
 
 
 class Covariance(NamedTuple):
@@ -21,12 +24,17 @@ class Covariance(NamedTuple):
     """Of A with columns of unit length."""
 
 
-def covariance(reduced: Reduced, constraints: Matrix | None = None, blur: Vector | None = None) -> Covariance:
-    """`blur` is the length of the error in each column of A, where it comes from differences."""
+def covariance(
+    reduced: Reduced, constraints: Matrix | None = None, blur: Vector | None = None, sharpened: float = 1.0
+) -> Covariance:
+    """`blur` is the length of the error in each column of A, where it comes from differences.
+
+    In the weak directions that error is less by the factor `sharpened`.
+    """
     linear = Linearisation(reduced, unit_scale(reduced, constraints, blur), constraints)
     values, vectors = linear.singular_values, linear.vectors
     doubt = direction_blur(linear, blur)
-    known = values > doubt
+    known = values > doubt * sharpened
     spread = vectors[:, known] / values[known]
     # Error in A turns a null vector towards the other directions, by about doubt / s for each.
     leak = np.minimum(np.outer(np.linalg.norm(spread, axis=1), doubt[~known]), 0.1) + 1e-12
@@ -52,7 +60,7 @@ def unit_scale(reduced: Reduced, constraints: Matrix | None = None, blur: Vector
 
 def direction_blur(linear: Linearisation, blur: Vector | None) -> Vector:
     """For each singular direction, the largest singular value that error in A could fake."""
-    rounding = 200 * EPSILON * max(len(linear.scale), 1) ** 0.5
+    rounding = 50 * linear.floor
     if blur is None:
         return np.full(len(linear.singular_values), rounding)
     faked: Vector = 2 * np.linalg.norm(linear.vectors * (blur * linear.scale)[:, None], axis=0)

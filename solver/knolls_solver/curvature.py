@@ -7,7 +7,7 @@ curvature A'A of chi2, which matters near a minimum with large residuals (Dennis
 
 import numpy as np
 
-from knolls_solver.linear import Linearisation, Reduced
+from knolls_solver.linear import Linearisation, Reduced, length
 from knolls_solver.local import Local
 from knolls_solver.objective import Point
 from knolls_solver.problem import Matrix, Vector
@@ -23,29 +23,41 @@ class Bend:
         self._miss: tuple[Vector, Vector] | None = None
         if before is not None:
             back, missed = self._departure(before.here)
-            if np.linalg.norm(missed) > 10 * self._error(back):
+            if length(missed) > 10 * self._error(back):
                 turn = before.design @ back - local.design @ back
                 # A cubic through both points' values and slopes gives T(back, back) / 2 at this end.
-                self._back = back, before.design, K.cubic * (3 * missed - 1.5 * turn) - 0.5 * turn
+                self._back = back, before.design, 3 * missed - 2 * turn
 
     def learn(self, trial: Point) -> None:
         step, missed = self._departure(trial)
         self._miss = None
-        if trial.chi2 < np.inf and np.linalg.norm(missed) > 10 * self._error(step):
+        if trial.chi2 < np.inf and length(missed) > 10 * self._error(step):
             self._miss = step, missed - self._half(step)
 
-    def correction(self, step: Vector, damping: float) -> Vector:
-        """What to add to a step so that it follows the bend; 0 where the bend is unknown or too sharp."""
+    def bent(self, linear: Linearisation, step: Vector, damping: float) -> Vector:
+        """A step that follows the bend; the straight one where the bend is unknown or too sharp."""
         if self._back is None and self._miss is None:
-            return np.zeros(len(step))
-        linear, rank = self._local.linear, self._local.linear.rank
-        pull = ((self._half(step) @ self._local.design) * linear.scale) @ linear.vectors[:, :rank]
-        parts = np.where(
-            self._local.blurred[:rank], 0, -pull / (linear.singular_values[:rank] ** 2 + damping**2)
-        )
-        if not np.linalg.norm(parts) <= K.sharp * np.linalg.norm(step / linear.scale):
-            return np.zeros(len(step))
-        return linear.scale * (linear.vectors[:, :rank] @ parts)
+            return step
+        local = self._local
+        excess = linear.project(self._half(step) @ local.design)
+        if linear is local.linear:
+            excess[local.blurred] = 0
+        change, size = -linear.step(damping, projections=excess), length(step / linear.scale)
+        if not length(change / linear.scale) <= K.sharp * size:
+            return step
+        if self._back is not None:
+            back = self._back[0]
+            share = self._share(step, back)
+            if (share * length(back / linear.scale)) ** 2 > K.tensor * size**2:
+                # The change lengthens the step by a factor u = 1 + q u^2, and itself grows by u^2.
+                q = self._share(change, back) / share
+                change *= (2 / (1 + (1 - 4 * q) ** 0.5) if q < 0.25 else 0.5 / q) ** 2
+        bent = step + change
+        if local.objective.bounded:
+            pinned = (step <= local.below) | (step >= local.above)
+            if (bent != step)[pinned].any() or ((bent < local.below) | (bent > local.above)).any():
+                return step
+        return bent
 
     def _half(self, step: Vector) -> Vector:
         """T(step, step) / 2."""
@@ -76,7 +88,7 @@ class Bend:
 
 
 class Stiffness:
-    """S, by symmetric rank-one updates. It is used only while it foresees chi2 better than A'A alone."""
+    """S, by secant updates. It is used only while it foresees chi2 better than A'A alone."""
 
     def __init__(self) -> None:
         self._matrix: Matrix | None = None
@@ -100,22 +112,15 @@ class Stiffness:
         foreseen = matrix @ step
         miss = change - foreseen
         actual, expected = float(step @ change), float(step @ foreseen)
-        self._useful = (K.first and self._matrix is None) or abs(actual - expected) < abs(actual)
-        if K.size and abs(expected) > abs(actual):
+        self._useful = self._matrix is None or abs(actual - expected) < abs(actual)
+        if abs(expected) > abs(actual):
             matrix = matrix * abs(actual / expected)
             miss = change - matrix @ step
-        if K.sr1:
-            overlap = float(miss @ step)
-            if abs(overlap) > 1e-4 * np.linalg.norm(miss * linear.scale) * np.linalg.norm(
-                step / linear.scale
-            ):
-                matrix = matrix + np.outer(miss, miss / overlap)
-        else:
-            dual = (local.reduced.factor @ step) @ local.reduced.factor
-            if float(step @ (dual + change)) > 0:
-                dual = dual + change
-            dual /= dual @ step
-            matrix = matrix + np.outer(miss, dual) + np.outer(dual, miss - (miss @ step) * dual)
+        dual = (local.reduced.factor @ step) @ local.reduced.factor
+        if float(step @ (dual + change)) > 0:
+            dual = dual + change
+        dual /= dual @ step
+        matrix = matrix + np.outer(miss, dual) + np.outer(dual, miss - (miss @ step) * dual)
         self._matrix = matrix if np.isfinite(matrix).all() else None
 
     def stiffened(self, local: Local) -> Linearisation:

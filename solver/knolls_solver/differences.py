@@ -1,18 +1,19 @@
 """The Jacobian by differences. A column whose points fail, or whose step proves unfit, is taken again."""
 
-from collections.abc import Generator, Sequence
-from dataclasses import replace
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from knolls_solver import noise
 from knolls_solver.ledger import Asking, Ledger
+from knolls_solver.linear import length
+from knolls_solver.noise import Survey, probes
 from knolls_solver.objective import Objective, Point
-from knolls_solver.problem import Evaluation, Indices, Matrix, Problem, Request, Vector
+from knolls_solver.problem import Mask, Matrix, Request, Vector
 from knolls_solver.stepping import Scales
 
-_PASSES = 6
+_PASSES = 8
 _HEARD = 4.0
 """A change of the model counts if it is this many times the noise."""
 
@@ -25,13 +26,16 @@ class Slopes(NamedTuple):
     blur: Vector | None
     """The share by which each free parameter's column may be wrong; None for the model's own derivatives."""
     careful: bool
-    """Whether it is good enough to judge a minimum and to give errors."""
+    """Whether it is as good as can be had: two-sided, or the model's own."""
+    jumps: Mask | None = None
+    """The free parameters in which the model jumps, however short the step."""
+    sharpened: float = 1.0
+    """The factor by which longer differences have cut the error in the weak directions."""
 
 
 class Stencil(NamedTuple):
     """The points for a Jacobian, which can be planned before its own point is evaluated."""
 
-    point: Vector
     steps: Vector
     two_sided: bool
     ends: list[list[Vector]]
@@ -48,34 +52,36 @@ class Differences:
         self._objective, self._ledger, self._scales = objective, ledger, scales
 
     def plan(self, point: Vector, two_sided: bool) -> Stencil:
-        objective, scales = self._objective, self._scales
+        scales = self._scales
         steps = scales.steps(point, two_sided)
-        ends = [self._ends(point, k, step, two_sided) for k, step in enumerate(steps)]
-        probes = []
-        if scales.measured_at is None or (two_sided and self._far(point, scales.measured_at)):
-            probes = noise.probes(objective, point, scales.spacing(point))
-        return Stencil(point, steps, two_sided, ends, probes)
+        ends = [self._ends(point, k, step, two_sided) for k, step in enumerate(steps.tolist())]
+        listen = scales.measured_at is None or (two_sided and scales.far(point))
+        return Stencil(steps, two_sided, ends, probes(scales, point, scales.spacing(point)) if listen else [])
 
     def take(self, here: Point, stencil: Stencil) -> Asking[Slopes]:
-        objective, scales, x = self._objective, self._scales, here.parameters
+        objective, scales, ledger, x = self._objective, self._scales, self._ledger, here.parameters
         columns = _Columns(objective, here)
-        steps, two_sided, probes = stencil.steps.copy(), stencil.two_sided, stencil.probes
+        steps, two_sided = stencil.steps.copy(), stencil.two_sided
+        survey, resurveys = Survey(scales, here, stencil.probes), 2
         pending = dict(enumerate(stencil.ends))
         automatic = np.isnan(objective.steps[objective.free])
         failures = np.zeros(len(steps), int)
         for _ in range(_PASSES):
-            yield from self._ledger.fetch([Request(p) for ends in (*pending.values(), probes) for p in ends])
+            yield from ledger.fetch([Request(p) for ends in (*pending.values(), survey.probes) for p in ends])
             failed = [k for k, ends in pending.items() if not columns.fill(k, self._points(ends))]
-            norms = columns.norms
-            scales.visit(here, norms)
-            if probes:
-                probes = self._listen(here, probes, columns)
-            heard = columns.changes > _HEARD * scales.noise
-            scales.visit(here, np.where(heard, norms, 0))
-            if two_sided:
-                scales.bends = np.where(heard & columns.paired, columns.bends(scales.noise), np.nan)
-            wanted = self._better_steps(x, columns, heard, two_sided)
-            again = automatic & columns.done & (failures == 0) & (wanted > 0)
+            if survey.probes:
+                scales.visit(here, columns.norms)
+                survey.read(ledger, columns.jacobian)
+            heard = self._learn(here, columns)
+            again = automatic & columns.done & (failures == 0)
+            if survey.sharp and not two_sided:
+                two_sided, wanted = True, scales.steps(x, True)
+            else:
+                if resurveys and not survey.probes and scales.outdated(x):
+                    survey = Survey(scales, here, probes(scales, x, scales.spacing(x)))
+                    resurveys -= 1
+                wanted = self._better_steps(x, columns, heard, two_sided)
+            again &= wanted > 0
             steps[again] = wanted[again]
             pending = {k: self._ends(x, k, steps[k], two_sided) for k in np.flatnonzero(again).tolist()}
             for k in failed:
@@ -84,46 +90,60 @@ class Differences:
                     other_side = failures[k] == 1 and not two_sided
                     steps[k] /= 1 if other_side else 30
                     pending[k] = self._ends(x, k, steps[k], True)
-            if not pending and not probes:
+            if not pending and not survey.probes:
                 break
         blur = scales.blur(x, columns.steps, columns.paired)
-        return Slopes(columns.jacobian, blur, two_sided)
+        minute = columns.steps < 1e-10 * np.abs(x[objective.free])
+        grit = np.where(minute, 1e-12, max(scales.relative_noise, 1e-12))
+        jumps = automatic & columns.jumps(1e3 * grit * scales.magnitude)
+        return Slopes(columns.jacobian, blur, two_sided, jumps)
 
-    def _better_steps(self, x: Vector, columns: "_Columns", heard: np.ndarray, two_sided: bool) -> Vector:
+    def _learn(self, here: Point, columns: "_Columns") -> Mask:
+        """Tell the scales what the columns show. Returns those that stand out of the noise."""
+        scales = self._scales
+        scales.visit(here, columns.norms)
+        heard = columns.changes > _HEARD * scales.noise
+        if not heard.all():
+            scales.visit(here, np.where(heard, columns.norms, 0))
+        if (paired := heard & columns.paired).any():
+            scales.bend(here.parameters, np.where(paired, columns.bends(scales.noise), np.nan))
+        return heard
+
+    def _better_steps(self, x: Vector, columns: "_Columns", heard: Mask, two_sided: bool) -> Vector:
         """For each column that is worth taking again, the step to take; else 0."""
         scales, used = self._scales, columns.steps
-        scales.least = np.where(columns.changes > 1e4 * scales.noise, 0, scales.least)
+        scales.least = np.where(heard, 0, scales.least)
+        scales.typical = np.where(heard, np.maximum(scales.typical, used / 0.2), scales.typical)
+        blur = scales.blur(x, used, columns.paired)
+        if blur.max() < 1e-7:
+            return np.zeros(len(used))
         ideal = scales.steps(x, two_sided)
-        blur, attainable = scales.blur(x, used, columns.paired), scales.blur(x, ideal, two_sided)
-        poor = heard & (blur > (1e-7 if two_sided else 1e-2)) & (blur > 8 * attainable)
+        excess = blur / scales.blur(x, ideal, two_sided)
+        if two_sided:
+            poor = ((blur > 1e-6) & (excess > 8)) | ((blur > 1e-3) & (excess > 1.5))
+            poor |= (blur > 0.3) & (ideal < 0.1 * used)
+        else:
+            poor = (blur > 1e-2) & (excess > 8)
+        poor &= heard
 
         # A tiny start says nothing of a parameter's scale, if the model ignores a change of its size.
         sizes = scales.sizes(x)
         longest = 0.1 * np.where(used < 0.03 * sizes, sizes, np.maximum(sizes, 1e-3))
-        longer = np.minimum(np.maximum(3000 * used, ideal), longest)
+        longer = longest if two_sided else np.minimum(np.maximum(3000 * used, ideal), longest)
         silent = ~heard & (longer > 2 * used)
-        scales.least = np.where(~heard, np.where(silent, longer, used), scales.least)
-        scales.typical = np.where(heard, np.maximum(scales.typical, 10 * used), scales.typical)
-        return np.where(poor, ideal, np.where(silent, longer, 0.0))
-
-    def _listen(self, here: Point, probes: list[Vector], columns: "_Columns") -> list[Vector]:
-        """Measure the noise; or if the probes left the printed values as they were, give wider ones."""
-        objective, scales, x = self._objective, self._scales, here.parameters
-        probed = self._points(probes)
-        design = np.nan_to_num(objective.design(columns.jacobian)) if not columns.done.all() else None
-        design = objective.design(columns.jacobian) if design is None else design
-        scales.hear(x, noise.sample(objective, here, probed, design))
-        spacing = np.abs(probes[1] - x)[objective.free]
-        moved = np.count_nonzero(probed[-1].residuals != here.residuals)
-        if moved or (spacing > 0.01 * scales.sizes(x)).any() or not spacing.any():
-            return []
-        return noise.probes(objective, x, 100 * spacing)
+        if two_sided or scales.rough or poor.any() or not heard.any():
+            scales.least = np.where(heard, 0, used)
+            return np.where(poor, ideal, np.where(silent, longer, 0.0))
+        # As when an amplitude starts at 0: a step in the other parameters may wake this one at no cost.
+        scales.least = np.where(heard, 0, np.where(silent, longer, used))
+        return np.zeros(len(used))
 
     def _ends(self, point: Vector, k: int, step: float, two_sided: bool) -> list[Vector]:
         """At a bound, both points of a two-sided difference lie on the inner side."""
         objective = self._objective
         j = objective.free[k]
-        below, above = point[j] - objective.lower[j], objective.upper[j] - point[j]
+        value, lower, upper = float(point[j]), float(objective.lower[j]), float(objective.upper[j])
+        below, above = value - lower, upper - value
         if two_sided and step <= min(below, above):
             offsets = [step, -step]
         else:
@@ -132,16 +152,17 @@ class Differences:
             offsets = [side * min(step, max(below, above) / count) * (i + 1) for i in range(count)]
         ends = []
         for offset in offsets:
-            end = point.copy()
-            end[j] = min(max(point[j] + offset, objective.lower[j]), objective.upper[j])
-            ends.append(objective.seen(end))
+            for _ in range(60):  # Until the model's input format shows the change.
+                end = point.copy()
+                end[j] = min(max(value + offset, lower), upper)
+                end, offset = objective.seen(end), 2 * offset
+                if end[j] != value:
+                    break
+            ends.append(end)
         return ends
 
     def _points(self, points: Sequence[Vector]) -> list[Point]:
         return [self._objective.point(point, self._ledger[point]) for point in points]
-
-    def _far(self, point: Vector, other: Vector) -> bool:
-        return bool((np.abs(point - other)[self._objective.free] > 0.03 * self._scales.lengths(point)).any())
 
 
 class _Columns:
@@ -165,53 +186,27 @@ class _Columns:
             return False
         slopes = [(good[offset].evaluation.values - here.evaluation.values) / offset for offset in offsets]
         column, step = slopes[0], min(map(abs, offsets))
+        prior = float(objective.prior_norms[k])
+        lengths = [math.hypot(self._length(slope), prior) for slope in slopes]
+        self.norms[k], self.changes[k] = lengths[0], step * max(lengths)
         if len(offsets) == 2:
             half_second = (slopes[0] - slopes[1]) / (offsets[0] - offsets[1])
             column = column - offsets[0] * half_second
             self._seconds[k] = 2 * self._length(half_second)
-            # An excluded datum may have failed on one side alone.
-            column = np.where(np.isfinite(column), column, np.where(np.isfinite(slopes[0]), *slopes))
+            if not np.isfinite(column).all():  # An excluded datum may have failed on one side alone.
+                column = np.where(np.isfinite(column), column, np.where(np.isfinite(slopes[0]), *slopes))
+            self.norms[k] = math.hypot(self._length(column), prior)
         self.jacobian[:, j] = column
         self.done[k], self.paired[k], self.steps[k] = True, len(offsets) == 2, step
-        self.norms[k] = self._length(column)
-        self.changes[k] = step * max(map(self._length, slopes))
         return True
 
     def bends(self, noise: float) -> Vector:
-        """L, from the second differences. Where the slope vanishes, it is as far as the curve takes to show."""
+        """L, from second differences. Where the slope vanishes, it is as far as the curve takes to show."""
         seconds = np.maximum(self._seconds - 5 * noise / self.steps**2, noise / self.steps**2)
         return np.maximum(self.norms / seconds, np.sqrt(1000 * noise / seconds))
 
+    def jumps(self, least: Vector) -> Mask:
+        return self.paired & (self._seconds * self.steps**2 > np.maximum(0.5 * self.changes, least))
+
     def _length(self, column: Vector) -> float:
-        return float(np.linalg.norm(column[self._objective.rows] * self._objective.weights))
-
-
-def differentiate(
-    problem: Problem, point: Vector, values: Vector, columns: Indices, *, two_sided: bool = False
-) -> Generator[list[Request], Sequence[Evaluation], Matrix]:
-    """Chosen columns of the Jacobian at a point where the model gave `values`, outside of any fit.
-
-    The result is NaN in the rows where `values` is, and in a column that failed on every try.
-    """
-    fixed = np.ones(len(point), bool)
-    fixed[columns] = False
-    usable = np.isfinite(values) & np.isfinite(problem.observed)
-    counted = (
-        usable if problem.included is None or not (usable & problem.included).any() else problem.included
-    )
-    objective = Objective(
-        replace(problem, start=point, fixed=fixed, constraints=(), priors=(), included=usable & counted)
-    )
-    ledger = Ledger(len(values))
-    with np.errstate(all="ignore"):
-        differences = Differences(objective, ledger, Scales(objective))
-        here = objective.point(point, Evaluation(values))
-        taking = differences.take(here, differences.plan(point, two_sided))
-    while True:
-        try:
-            with np.errstate(all="ignore"):
-                requests = next(taking).needed
-        except StopIteration as end:
-            return np.asarray(end.value.jacobian[:, columns])
-        for request, answer in zip(requests, (yield requests), strict=True):
-            ledger.add(request.point, answer)
+        return length(self._objective.weighted(column))

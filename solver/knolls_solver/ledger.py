@@ -33,6 +33,8 @@ class Ledger:
         self._forgotten = Evaluation(np.full(size, np.nan))
         self.error = ""
         """The model's words at its latest failure."""
+        self.width = 1
+        """Of the latest round."""
 
     def __contains__(self, point: Vector) -> bool:
         return _key(point) in self._seen
@@ -56,6 +58,7 @@ class Ledger:
 
     def fill(self, round: Round, width: int, most: int) -> list[Request]:
         """The round with speculation in the slots that would stand idle, and `most` requests at most."""
+        self.width = width
         size = min(len(round.needed) + -len(round.needed) % width, most)
         if round.spare is None or size <= len(round.needed):
             return round.needed

@@ -4,6 +4,7 @@ With the scaling D and an orthonormal basis Z of the null space of T D, decompos
 g = U' b, the Levenberg-Marquardt step is x = D Z V q, where q = g s / (s^2 + lambda^2).
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,10 @@ _GRAM_CONDITION = 1e4
 """Up to this condition number, the Cholesky factor of A'A keeps eight digits."""
 _BLOCK = 2**20
 """The numbers that one QR factorisation takes in, which bounds its copies."""
+
+
+def length(vector: Vector) -> float:
+    return math.sqrt(vector.dot(vector))
 
 
 class Reduced(NamedTuple):
@@ -101,35 +106,50 @@ class Linearisation:
         self.rank = int(np.count_nonzero(values > self.floor))
         """The number of singular values above rounding; steps use no others."""
 
-    def components(self, damping: float = 0.0, directions: int | None = None) -> Vector:
+    def project(self, pull: Vector) -> Vector:
+        """g for other residuals r, given as A' r."""
+        projections = np.zeros(len(self.singular_values))
+        kept = slice(self.rank)
+        projections[kept] = (pull * self.scale) @ self.vectors[:, kept] / self.singular_values[kept]
+        return projections
+
+    def components(
+        self, damping: float = 0.0, directions: int | None = None, projections: Vector | None = None
+    ) -> Vector:
         """q, for lambda = `damping` and the first `directions` singular directions."""
         used = self.rank if directions is None else min(directions, self.rank)
         values = self.singular_values[:used]
-        components = np.zeros(len(self.singular_values))
-        components[:used] = self.projections[:used] / (values + damping * (damping / values))
+        projections = self.projections if projections is None else projections
+        components = np.zeros(len(projections))
+        components[:used] = projections[:used] / (
+            values + damping * (damping / values) if damping else values
+        )
         return components
 
-    def step(self, damping: float = 0.0, directions: int | None = None) -> Vector:
+    def step(
+        self, damping: float = 0.0, directions: int | None = None, projections: Vector | None = None
+    ) -> Vector:
         """The change of the parameters, in their own units."""
-        return self.scale * (self.vectors @ self.components(damping, directions))
+        return self.scale * (self.vectors @ self.components(damping, directions, projections))
 
     def gain(self, step: Vector) -> float:
         """The fall in chi2 that the linear model predicts for any step."""
         change = self.reduced.factor @ step
         return float(change @ (2 * self.reduced.rotated - change))
 
-    def damping_for(self, radius: float) -> float:
+    def damping_for(self, radius: float, projections: Vector | None = None) -> float:
         """The least lambda whose scaled step is no longer than `radius`, to 1 %."""
-        if not self.rank:
+        projections = self.projections if projections is None else projections
+        if length(self.components(projections=projections)) <= 1.01 * radius:
             return 0.0
         top = self.singular_values[0]
         values = self.singular_values[: self.rank] / top
-        squares, pulls = values * values, values * self.projections[: self.rank] / (top * radius)
+        squares, pulls = values * values, values * projections[: self.rank] / (top * radius)
         shift = max(0.0, float((np.abs(pulls) - squares).max()))
         for _ in range(30):  # Newton's method on 1 / length, which is concave and nearly linear in lambda^2.
             components = pulls / (squares + shift)
-            length = float(components @ components) ** 0.5
-            if not length > 1.01:
+            size = length(components)
+            if not size > 1.01:
                 break
-            shift += (length - 1) * length**2 / float(components @ (components / (squares + shift)))
+            shift += (size - 1) * size**2 / float(components @ (components / (squares + shift)))
         return float(top * shift**0.5)

@@ -4,49 +4,100 @@ Three probes lie on a short line through a point. The third divided difference o
 all that is smooth there, and leaves one sample of the noise for each datum (after More and Wild, 2011).
 """
 
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from knolls_solver.objective import Objective, Point
+from knolls_solver.ledger import Ledger
+from knolls_solver.linear import length
+from knolls_solver.objective import Point
 from knolls_solver.problem import Matrix, Vector
+from knolls_solver.stepping import Scales, unrelated
 
-_GOLDEN = 0.6180339887498949
 _PLACES = np.array([0, 0.41, 1, 1.73])
 """Unevenly spaced, since evenly rounded values have a third difference of 0 too often."""
 _WEIGHTS = 1 / np.prod(_PLACES[:, None] - _PLACES + np.eye(4), axis=1)
 _WEIGHTS /= np.linalg.norm(_WEIGHTS)
+_CLOSER = 1e-6
 
 
-def probes(objective: Objective, point: Vector, spacing: Vector) -> list[Vector]:
+class _Reading(NamedTuple):
+    noise: float
+    change: float
+    """How far the weighted values moved along the line."""
+    moved: int
+    """How many of them moved at all."""
+
+
+def probes(scales: Scales, point: Vector, spacing: Vector) -> list[Vector]:
     """Each free parameter moves by about its `spacing`, in unrelated amounts so that no two cancel."""
-    free = objective.free
-    mix = (np.arange(1, len(free) + 1) * _GOLDEN) % 1
-    move = spacing * (0.5 + mix) * np.where((7 * mix) % 1 < 0.5, 1, -1)
+    objective = scales.objective
+    move = spacing * unrelated(len(spacing))
     below, above = (room / (1.01 * _PLACES[-1]) for room in objective.room(point))
     ahead, back = np.clip(move, below, above), np.clip(-move, below, above)
     move = np.where(np.abs(ahead) >= np.abs(back), ahead, back)
     return [objective.moved(point, place * move) for place in _PLACES[1:]]
 
 
-def sample(objective: Objective, here: Point, probed: Sequence[Point], design: Matrix) -> float:
-    """The length of the noise in the weighted residuals; NaN if a probe failed.
+class Survey:
+    """One measurement of the noise, which may take several lines of probes."""
 
-    The linear part is taken out first, since rounded probes are not quite on their line.
-    """
-    total = np.zeros(len(here.residuals))
-    for weight, probe in zip(_WEIGHTS[1:], probed, strict=True):
-        step = (probe.parameters - here.parameters)[objective.free]
-        total += weight * (probe.residuals - here.residuals + design @ step)
-    length = float(np.linalg.norm(total))
-    return length if length < np.inf else np.nan
+    def __init__(self, scales: Scales, here: Point, first: list[Vector]) -> None:
+        self._scales, self._here = scales, here
+        self.probes = first
+        """The points to evaluate next; none when the measurement is done."""
+        self.sharp = False
+        """Whether what seemed to be noise proved to be a feature narrower than the probes' line."""
+        self._loud: _Reading | None = None
+        self._widened = False
+
+    def read(self, ledger: Ledger, jacobian: Matrix) -> None:
+        """Tell the scales what the probes show."""
+        scales, x = self._scales, self._here.parameters
+        spacing = np.abs(self.probes[1] - x)[scales.objective.free]
+        reading, loud = self._reading(ledger, jacobian), self._loud
+        self.probes, self._loud = [], None
+        if loud is not None:
+            clean = reading.noise < 0.03 * min(loud.noise, reading.change)
+            self.sharp = clean and reading.moved > 0.7 * loud.moved
+            if self.sharp:
+                scales.hear(x, reading.noise, reading.change, spacing)
+            return
+        was_rough = scales.rough
+        scales.hear(x, reading.noise, reading.change, None if self._widened else spacing)
+        if reading.change == 0:
+            # The printed values stayed as they were.
+            self._widened = True
+            if spacing.any() and (spacing <= 0.01 * scales.sizes(x)).all():
+                self.probes = probes(scales, x, 100 * spacing)
+        elif (
+            reading.noise > max(0.003 * self._here.chi2**0.5, 1e-5 * scales.magnitude)
+            and not (was_rough or self._widened)
+            and scales.rough
+        ):
+            # Noise is still there when looked at closely, and on the other side. A narrow peak or a jump is not.
+            self._loud = reading
+            self.probes = probes(scales, x, -np.maximum(_CLOSER * spacing, 30 * scales.finest(x)))
+
+    def _reading(self, ledger: Ledger, jacobian: Matrix) -> _Reading:
+        """NaN if a probe failed."""
+        objective, here = self._scales.objective, self._here
+        changes = np.array([ledger[point].values for point in self.probes]) - here.evaluation.values
+        third, change = _WEIGHTS[1:] @ changes, objective.weighted(changes[-1])
+        noise = length(objective.weighted(third))
+        if objective.problem.quantize is not None and change.any():
+            # Rounded probes are not quite on their line. They can also make rounded values lie on one exactly.
+            aside = jacobian @ (_WEIGHTS[1:] @ (np.array(self.probes) - here.parameters))
+            noise = length(objective.weighted(third - np.where(np.isfinite(aside), aside, 0)))
+            noise = max(noise, length(objective.weighted(_rounding(ledger[self.probes[-1]].values))))
+        return _Reading(noise, length(change), int(np.count_nonzero(change)))
 
 
-def grain(objective: Objective, point: Vector) -> Vector:
-    """How far the model's input format may round each free parameter, near this point."""
-    quantize = objective.problem.quantize
-    if quantize is None:
-        return np.zeros(len(objective.free))
-    nearby = [point * (1 + 0.01 * (k * _GOLDEN % 1)) for k in range(1, 7)]
-    rounding: Vector = np.max([np.abs(quantize(other) - other) for other in nearby], axis=0)
-    return rounding[objective.free]
+def _rounding(values: Vector) -> Vector:
+    """The standard deviation of each value's rounding, if all have 4 to 8 decimal digits; else 0."""
+    leading = 10.0 ** np.floor(np.log10(np.abs(values)))
+    for digits in range(3, 9):
+        whole = values / (last := leading / 10 ** (digits - 1))
+        if not (np.abs(whole - np.round(whole)) > 1e-5).any():
+            return np.nan_to_num(last) * (digits > 3) / 12**0.5
+    return np.zeros(len(values))

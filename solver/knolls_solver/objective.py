@@ -62,6 +62,8 @@ class Objective:
         """The given start, or the nearest point that obeys the constraints and the bounds."""
         if len(matrix):
             self.start = feasible_start(start, problem.constraints, self.free, self.lower, self.upper)
+        if problem.quantize is not None and self.bounded:
+            self.lower, self.upper = self._writable(self.lower), self._writable(self.upper)
 
     def label(self, row: int) -> str:
         """How messages name a datum."""
@@ -74,12 +76,14 @@ class Objective:
         if quantize is None:
             return parameters
         point = quantize(parameters)
-        for pull in 2.0 ** np.arange(12):
-            outside = (point < self.lower) | (point > self.upper)
+        if not self.bounded:
+            return point
+        excess = point - np.clip(point, self.lower, self.upper)
+        for pull in 2.0 ** np.arange(60):
+            outside = ((point < self.lower) | (point > self.upper)) & ~self.fixed
             if not outside.any():
                 return point
-            excess = point - np.clip(point, self.lower, self.upper)
-            point = quantize(np.where(outside, point - (1 + pull) * excess * pull, point))
+            point = quantize(np.where(outside, point - pull * excess, point))
         return parameters
 
     def room(self, parameters: Vector) -> tuple[Vector, Vector]:
@@ -92,8 +96,9 @@ class Objective:
         point[self.free] += step
         if self.bounded:
             below, above = self.room(parameters)
-            for reached, bound in ((step <= below, self.lower), (step >= above, self.upper)):
-                point[self.free[reached]] = bound[self.free[reached]]
+            if not ((below < step) & (step < above)).all():
+                for reached, bound in ((step <= below, self.lower), (step >= above, self.upper)):
+                    point[self.free[reached]] = bound[self.free[reached]]
             point = np.minimum(np.maximum(point, self.lower), self.upper)
         return self.seen(point)
 
@@ -121,6 +126,10 @@ class Objective:
         chi2 = float(residuals @ residuals)
         return Point(parameters, evaluation, residuals, chi2 if chi2 < np.inf else np.inf)
 
+    def weighted(self, values: Vector) -> Vector:
+        """Of the included data, in units of their sigmas."""
+        return values[self.rows] * self.weights
+
     def design(self, jacobian: Matrix) -> Matrix:
         """A, from a Jacobian of all data and parameters. It may be that very array: do not write to it."""
         block = jacobian[self.rows]
@@ -132,6 +141,11 @@ class Objective:
         if len(self._prior_at):
             block = np.vstack([block, (self._prior_at[:, None] == self.free) * self._prior_weights[:, None]])
         return block
+
+    def _writable(self, bounds: Vector) -> Vector:
+        """The bounds as the model's input format can meet them."""
+        finite = np.isfinite(bounds) & ~self.fixed
+        return np.where(finite, self.seen(np.where(finite, bounds, self.start)), bounds)
 
     def _check_data(self) -> None:
         for row in np.flatnonzero(self.included & ~np.isfinite(self.observed))[:1]:
@@ -174,6 +188,10 @@ class Objective:
         table = np.array(self.problem.priors, dtype=float).reshape(-1, 3)
         self._prior_at = table[:, 0].astype(np.intp)
         self._prior_values, self._prior_weights = table[:, 1], 1 / table[:, 2]
+        self.prior_norms = (
+            np.bincount(self._prior_at, self._prior_weights**2, len(self.names))[self.free] ** 0.5
+        )
+        """The length that the priors give each column of A."""
 
     def _constraint_matrix(self) -> Matrix:
         for number, (coefficients, target, label) in enumerate(self.problem.constraints, 1):

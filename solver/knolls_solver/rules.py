@@ -7,6 +7,7 @@ import numpy as np
 
 from knolls_solver.linear import Linearisation
 from knolls_solver.problem import Vector
+from knolls_solver.tune import K
 
 _FIRST_RADIUS = 0.3
 _LADDER = (1, 2.5, 0.4, 6, 0.15, 16, 1.6, 0.05, 50, 0.65, 4, 0.01)
@@ -24,8 +25,8 @@ class StepRule(Protocol):
     def update(self, linear: Linearisation, step: Vector, fall: float) -> None:
         """Learn that `step` lowered chi2 by `fall`, which is -inf if the model failed."""
 
-    def restart(self) -> None:
-        """Forget the failures of steps from a Jacobian that has been replaced by a better one."""
+    def restart(self, radius: float | None = None) -> None:
+        """Forget the failures of steps from a Jacobian that has been replaced by a better one; or trust `radius`."""
 
 
 class TrustRegion:
@@ -33,15 +34,20 @@ class TrustRegion:
 
     plain = False
 
-    def __init__(self) -> None:
-        self.radius = _FIRST_RADIUS
+    def __init__(self, most: float = np.inf) -> None:
+        self._most = most
+        self.radius = 0.0
 
     def dampings(self, linear: Linearisation) -> Iterator[float]:
+        self.radius = self.radius or K.first * len(linear.scale) ** K.rootn
+        self.radius = min(self.radius, self._most)
         yield (first := linear.damping_for(self.radius))
         tried = {first}
         base = min(self.radius, float(np.linalg.norm(linear.components())))
-        for factor in _LADDER[1:]:
-            if (damping := linear.damping_for(base * factor)) not in tried:
+        for factor in K.ladder:
+            if (
+                damping := linear.damping_for(min(base * factor, self._most, max(base, K.reach)))
+            ) not in tried:
                 tried.add(damping)
                 yield damping
 
@@ -50,12 +56,12 @@ class TrustRegion:
         if not fall > 0.25 * gain:
             self.radius = min(self.radius, length) * (0.5 if fall > -gain else 0.3)
         elif fall > 0.75 * gain:
-            self.radius = max(self.radius, 2 * length)
+            self.radius = max(min(2 * length, K.most * len(step) ** 0.5), min(self.radius, K.first))
         else:
             self.radius = length
 
-    def restart(self) -> None:
-        self.radius = max(self.radius, _FIRST_RADIUS)
+    def restart(self, radius: float | None = None) -> None:
+        self.radius = radius or max(self.radius, K.first)
 
 
 class Fletcher:
@@ -86,5 +92,5 @@ class Fletcher:
                 factor /= 2
             self.damping *= factor**0.5
 
-    def restart(self) -> None:
+    def restart(self, radius: float | None = None) -> None:
         self.damping = 0.0

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from knolls_solver.convergence import ONE_SIDED
 from knolls_solver.differences import Slopes
 from knolls_solver.ledger import Ledger, Round
 from knolls_solver.loop import Ending, Loop
@@ -12,9 +13,6 @@ from knolls_solver.problem import Evaluation, ModelError, Problem, Request, Sett
 from knolls_solver.rules import StepRule, TrustRegion
 from knolls_solver.solution import Iteration, Search, Solution
 from knolls_solver.summary import summarise
-
-_MOST_ITERATIONS = 1000
-"""Where no budget is given."""
 
 
 def run(search: Search, evaluate: Callable[[Request], Evaluation]) -> Solution:
@@ -38,20 +36,16 @@ class Solver:
         known: "Evaluation | Solver | None" = None,
     ) -> None:
         settings = settings or Settings()
-        if settings.max_evaluations is None and settings.max_iterations is None:
-            settings = Settings(None, _MOST_ITERATIONS, settings.tolerance)
         objective = Objective(problem)
         ledger = known._loop.ledger if isinstance(known, Solver) else Ledger(len(objective.observed))
         self._loop: Loop = Loop(objective, settings, rule or TrustRegion(), ledger)
         self._budget = settings.max_evaluations
-        self._rounds = self._loop.run()
+        self._rounds = self._loop.run(None if known is None else self._adopt(known))
         self._round: Round | None = None
         self._pending: list[Request] = []
         self._ending: Ending | None = None
         self._evaluations = 0
         self.history: list[Iteration] = []
-        if known is not None:
-            self._adopt(known)
 
     @property
     def iterations(self) -> int:
@@ -61,10 +55,9 @@ class Solver:
         if self._round is None and self._ending is None:
             self._advance()
         if self._round is not None and not self._pending:
-            self._loop.width = width = max(width, 1)
             left = 2**62 if self._budget is None else self._budget - self._evaluations
             with np.errstate(all="ignore"):
-                self._pending = self._loop.ledger.fill(self._round, width, left)
+                self._pending = self._loop.ledger.fill(self._round, max(width, 1), left)
         return self._pending
 
     def tell(self, evaluations: Sequence[Evaluation]) -> None:
@@ -72,17 +65,17 @@ class Solver:
             self._loop.ledger.add(request.point, evaluation)
         self._evaluations += len(evaluations)
         self._advance()
-        assert self._loop.here is not None
-        self.history.append(Iteration(len(self.history) + 1, self._evaluations, self._loop.here.chi2))
+        best, _ = self._loop.best
+        self.history.append(Iteration(len(self.history) + 1, self._evaluations, best.chi2))
 
     def stop(self, message: str) -> None:
         self._end(self._ending or Ending(False, message))
 
     def solution(self) -> Solution:
         loop, ending = self._loop, self._ending or Ending(False, "The fit is not finished.")
-        objective, here, slopes = loop.objective, loop.here, loop.slopes
-        if here is None:
+        if not loop.started:
             raise ModelError(f"The fit ended before its first evaluation. {ending.message}")
+        objective, (here, slopes) = loop.objective, loop.best
         blur = np.zeros(len(here.parameters))
         if slopes is not None and slopes.blur is not None:
             blur[objective.free] = slopes.blur
@@ -99,25 +92,28 @@ class Solver:
             rounds=len(self.history),
             history=self.history,
             blur=blur,
+            sharpened=1.0 if slopes is None else slopes.sharpened,
+            reduced=ending.reduced,
         )
 
-    def _adopt(self, known: "Evaluation | Solver") -> None:
+    def _adopt(self, known: "Evaluation | Solver") -> Slopes | None:
+        """Enter a known answer in the ledger. Returns the Jacobian at the start, if that is known."""
         loop = self._loop
         objective = loop.objective
         point, slopes = np.asarray(objective.problem.start, dtype=float), None
         if isinstance(known, Solver):
             earlier = known._loop
-            if earlier.here is None:
-                return
-            point, known = earlier.here.parameters, earlier.here.evaluation
+            if not earlier.started:
+                return None
+            best, its_slopes = earlier.best
+            point, known = best.parameters, best.evaluation
             if np.array_equal(earlier.objective.free, objective.free):
-                slopes = earlier.slopes
+                slopes = its_slopes
                 loop.scales.inherit(earlier.scales)
         elif known.jacobian is not None and not objective.problem.analytic:
-            slopes = Slopes(known.jacobian, np.full(len(objective.free), 1e-7), careful=False)
+            slopes = Slopes(known.jacobian, np.full(len(objective.free), ONE_SIDED), careful=False)
         loop.ledger.add(point, known)
-        if np.array_equal(point, objective.seen(objective.start)):
-            loop.slopes = slopes
+        return slopes if np.array_equal(point, objective.seen(objective.start)) else None
 
     def _advance(self) -> None:
         self._pending = []

@@ -6,7 +6,7 @@ import numpy as np
 
 from knolls_solver.convergence import ONE_SIDED
 from knolls_solver.covariance import covariance
-from knolls_solver.linear import null_space, reduce
+from knolls_solver.linear import Reduced, null_space, reduce
 from knolls_solver.objective import Objective, Point
 from knolls_solver.problem import Matrix, Vector
 from knolls_solver.solution import Iteration, Solution
@@ -23,6 +23,8 @@ def summarise(
     rounds: int = 0,
     history: Sequence[Iteration] = (),
     blur: Vector | None = None,
+    sharpened: float = 1.0,
+    reduced: Reduced | None = None,
 ) -> Solution:
     """Without a Jacobian the errors are NaN. `blur` is as in `Solution`; by default, that of a smooth model."""
     free, names, values = objective.free, objective.names, point.parameters
@@ -35,9 +37,11 @@ def summarise(
         if jacobian is None or not len(free):
             rank = min(null_space(objective.constraints).shape[1], objective.size)
         else:
-            reduced = reduce(objective.design(jacobian), point.residuals)
+            reduced = reduced or reduce(objective.design(jacobian), point.residuals)
             lengths = blur[free] * reduced.norms if blur.any() else None
-            block, undetermined, rank, singular_values = covariance(reduced, objective.constraints, lengths)
+            block, undetermined, rank, singular_values = covariance(
+                reduced, objective.constraints, lengths, sharpened
+            )
         dof = objective.size - rank
         if not absolute:
             block = np.where(block == 0, 0.0, block * (point.chi2 / dof if dof > 0 else np.nan))

@@ -9,9 +9,14 @@ import numpy as np
 
 from knolls_solver.differences import Stencil
 from knolls_solver.ledger import Asking, Ledger
-from knolls_solver.local import Local
+from knolls_solver.linear import length
+from knolls_solver.local import SIGNIFICANT, Local
 from knolls_solver.objective import Point
 from knolls_solver.problem import Request, Vector
+from knolls_solver.tune import K
+
+_DARING = (3.0, 0.5, 0.15)
+"""The radii of the last steps to be tried."""
 
 
 class Trial(NamedTuple):
@@ -25,7 +30,11 @@ class Outcome(NamedTuple):
     trial: Trial
     there: Point
     stencil: Stencil | None
-    """The points that were evaluated ahead for its Jacobian."""
+    """The points that were planned ahead for its Jacobian."""
+    promise: float
+    """chi2, or what `mend` should make of it."""
+    mend: Vector | None = None
+    """The short step back to the floor of the valley, if the trial has left that."""
 
 
 def attempt(
@@ -34,54 +43,105 @@ def attempt(
     others: Iterator[Trial],
     plan: Callable[[Trial], Stencil] | None,
     ledger: Ledger,
-) -> Asking[Outcome]:
-    """The trial that gains most for the rounds that it costs; if none gains, the shortest."""
+) -> Asking[list[Outcome]]:
+    """Evaluate `first`, and as many of the others as cost no time."""
     objective, analytic = local.objective, local.objective.problem.analytic
-    trials, stencils, widths = [first], list[Stencil](), [1]
+    trials, stencils = [first], list[Stencil]()
 
     def spare(width: int) -> list[Request]:
-        widths.append(width)
         requests: list[Request] = []
         if plan is not None:
             stencils.append(plan(first))
             columns = stencils[0].requests
             # Of a Jacobian too large for this round, only the odd part saves any time.
             requests = columns[: len(columns) % width]
-            while len(requests) + len(columns) + 2 <= width and (trial := next(others, None)):
+            while len(requests) + len(first.step) + 2 <= width and (trial := next(others, None)):
                 trials.append(trial)
-                stencils.append(plan(trial))
-                requests += [Request(trial.point), *stencils[-1].requests]
+                stencil = plan(trial)
+                requests.append(Request(trial.point))
+                if len(requests) + len(more := stencil.requests) >= width:
+                    break
+                stencils.append(stencil)
+                requests += more
         bare = list(islice(others, max(width - 1 - len(requests), 0)))
         trials.extend(bare)
         return requests + [Request(trial.point, analytic) for trial in bare]
 
     yield from ledger.fetch([Request(first.point, analytic)], spare)
-    outcomes = [
-        Outcome(trial, objective.point(trial.point, ledger[trial.point]), next(iter(stencils[k:]), None))
-        for k, trial in enumerate(trials)
-        if trial.point in ledger
-    ]
+    outcomes = []
+    for k, trial in enumerate(trials):
+        if trial.point in ledger:
+            there = objective.point(trial.point, ledger[trial.point])
+            outcomes.append(Outcome(trial, there, stencils[k] if k < len(stencils) else None, there.chi2))
+    return outcomes
+
+
+def assess(local: Local, outcome: Outcome) -> Outcome:
+    """Find whether a short second step would make up for what a trial fell short of the linear model."""
+    there, gain = outcome.there, local.linear.gain(outcome.trial.step)
+    if not local.here.chi2 - 0.75 * gain < there.chi2 < np.inf or gain < SIGNIFICANT * local.flutter:
+        return outcome
+    promise, mend = _mended(local, outcome.trial, there, K.leap)
+    if not promise < min(there.chi2 - 0.25 * gain, local.here.chi2 - 0.5 * gain):
+        return outcome
+    return outcome._replace(promise=promise, mend=mend)
+
+
+def dare(local: Local, rough: bool, ledger: Ledger) -> Asking[Point | None]:
+    """Where short steps fail, try long ones: across a gap in the model, or along a valley full of noise.
+
+    If the model is `rough`, the point may be a higher one on the valley's wall.
+    """
+    objective, linear, here = local.objective, local.linear, local.here
+    steps = {damping: local.step(damping) for damping in map(linear.damping_for, _DARING)}
+    trials = [Trial(step, objective.moved(here.parameters, step), damping) for damping, step in steps.items()]
+    trials = [trial for trial in trials if (trial.point != here.parameters).any()]
+    yield from ledger.fetch([Request(trial.point, objective.problem.analytic) for trial in trials])
+    for trial in trials:
+        there = objective.point(trial.point, ledger[trial.point])
+        if there.chi2 < here.chi2 - SIGNIFICANT * local.flutter:
+            return there
+        if rough and here.chi2 + local.flutter < there.chi2 < np.inf:
+            promise, _ = _mended(local, trial, there, 0.3)
+            if promise - here.chi2 < 0.01 * (there.chi2 - here.chi2):
+                return there
+    return None
+
+
+def _mended(local: Local, trial: Trial, there: Point, share: float) -> tuple[float, Vector]:
+    """The step, at most `share` of the trial's, that undoes what the linear model missed; and chi2 after it."""
+    linear, reduced, step = local.linear, local.reduced, trial.step
+    pull = there.residuals @ local.design
+    excess = linear.project(pull - (reduced.rotated - reduced.factor @ step) @ reduced.factor)
+    excess[local.blurred] = 0
+    damping = max(trial.damping, linear.damping_for(share * length(step / linear.scale), excess))
+    mend = linear.step(damping, projections=excess)
+    if local.objective.bounded:
+        below, above = local.objective.room(there.parameters)
+        if ((mend < below) | (mend > above)).any():
+            return there.chi2, mend
+    promise = there.chi2 - 2 * float(mend @ pull) + length(reduced.factor @ mend) ** 2
+    return max(promise, local.here.chi2 - linear.gain(step)) + 1e-12 * there.chi2, mend
+
+
+def choose(local: Local, outcomes: list[Outcome], waves: Callable[[Stencil | None], int]) -> Outcome:
+    """The trial that gains most for the rounds that it costs; if none gains, the shortest."""
     if len(outcomes) == 1:
         return outcomes[0]
 
     def worth(outcome: Outcome) -> float:
-        missing = 0
-        if outcome.stencil is not None:
-            missing = sum(request.point not in ledger for request in outcome.stencil.requests)
-        elif stencils:
-            missing = len(stencils[0].requests)
-        return progress(local, outcome.there) / (1 + math.ceil(missing / widths[-1]))
+        """By the logarithm of the factor by which it cut what the linear model could gain."""
 
-    lower = [outcome for outcome in outcomes if outcome.there.chi2 < local.here.chi2 - local.flutter]
-    if lower:
+        def progress(chi2: float) -> float:
+            fall = max(local.here.chi2 - chi2, 0.0)
+            gain = max(local.gain, fall, 1e-300)
+            return -math.log1p(-fall / (gain + 1e-3 * min(chi2, gain) + 1e-15 * gain))
+
+        best = max(progress(outcome.there.chi2), K.discount * progress(outcome.promise))
+        return best / (1 + waves(outcome.stencil))
+
+    if lower := [outcome for outcome in outcomes if outcome.promise < local.here.chi2 - local.flutter]:
         return max(lower, key=worth)
-    if local.linear.gain(first.step) < 3 * local.flutter:
+    if local.linear.gain(outcomes[0].trial.step) < 3 * local.flutter:
         return outcomes[0]
-    return min(outcomes, key=lambda outcome: float(np.linalg.norm(outcome.trial.step / local.linear.scale)))
-
-
-def progress(local: Local, there: Point) -> float:
-    """The logarithm of the factor by which a step cut what the linear model could gain."""
-    fall = local.here.chi2 - there.chi2
-    gain = max(local.gain, fall, 1e-300)
-    return -math.log1p(-max(fall, 0.0) / (gain + 1e-3 * min(there.chi2, gain) + 1e-15 * gain))
+    return min(outcomes, key=lambda outcome: length(outcome.trial.step / local.linear.scale))
