@@ -172,7 +172,7 @@ def test_guessing_tries_other_intensities_of_the_gaussians_and_says_that_they_ar
 
 
 def test_a_start_that_leads_nowhere_gives_way_to_a_guessed_one(monkeypatch):
-    for effort in ("NEAR", "FINE"):
+    for effort in ("NEAR", "AMPLE"):
         monkeypatch.setattr(analysis, effort, replace(getattr(analysis, effort), max_evaluations=4))
     fit = pals.fit(spectrum(seed=1), **{**GIVEN, "lifetimes": [0.002, 0.003, 1]})
     assert values(fit.lifetimes) == pytest.approx(LIFETIMES, rel=0.05)

@@ -204,6 +204,8 @@ def _final(analysis: Analysis, entry: Document) -> Iterator[str]:
         for name, key in (("Full width (ns)", "widths"), ("Midpoint (ns)", "midpoints")):
             yield f"  {name:<22}" + "".join(f" {number:z7.4f}" for number in curve[key])
         yield f"  Peak of the resolution curve at channel {curve['peak']:.4f}"
+        if settings.resolution is None and len(resolution.fwhm) == 1:  # Several have a note of their own.
+            yield "  The errors take one Gaussian for the true form. --resolution takes a measured curve."
     if remarks := [*([] if entry["converged"] else [entry["message"]]), *entry["notes"]]:
         yield "".join(f"\nNote: {remark}" for remark in remarks)
 

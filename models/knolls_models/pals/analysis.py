@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from knolls_models.pals.cycle import FINE, NEAR, ROUGH, Cycle, fit_cycle
+from knolls_models.pals.cycle import AMPLE, FINE, NEAR, ROUGH, Cycle, fit_cycle
 from knolls_models.pals.guess import guess_again
 from knolls_models.pals.lineshape import Curves
 from knolls_models.pals.model import Model, Window
@@ -16,6 +16,7 @@ from knolls_models.pals.plan import Plan
 from knolls_models.pals.settings import SHARP, Components, Range, Settings, Value
 from knolls_models.pals.starts import in_start_order, scattered
 from knolls_solver.problem import Matrix, Vector
+from knolls_solver.problem import Settings as Effort
 
 LOW_COUNTS = 20.0
 """Counts as variances pull a fit down by about one count a channel, which below this many is above 5 %."""
@@ -81,13 +82,12 @@ def _from(start: Model, plan: Plan, settings: Settings, attempt: int) -> Analysi
     # Where the model dips to 0 or below, one count must not outweigh the rest.
     floor = min(max(level / 4, 1 / len(window.counts)), 1.0)
 
-    # Where PALSfit's two cycles are asked for, the last digit of chi2 needs the weights more closely.
-    effort = FINE if settings.two_models else ROUGH if settings.poisson is False else NEAR
-    first = fit_cycle(window, np.maximum(window.counts, 1), start, effort)
+    first_effort, effort = _efforts(settings)
+    first = fit_cycle(window, np.maximum(window.counts, 1), start, first_effort)
     evaluations, settled = first.evaluations, True
     if poisson and settings.source:
         first, _, spent, settled = _reweighted(
-            window, 0 * window.counts, first.calculated, first.model, floor
+            window, 0 * window.counts, first.calculated, first.model, floor, effort
         )
         evaluations += spent
 
@@ -104,7 +104,9 @@ def _from(start: Model, plan: Plan, settings: Settings, attempt: int) -> Analysi
         taken = _source(plan, settings, first.model, source_areas, settings.fixed_area_range).sum()
         second = second._replace(area=second.area._replace(counts=second.area.counts - taken))
 
-    final, variances, spent, done = _reweighted(window, source, smoothed, second, floor, once=not poisson)
+    final, variances, spent, done = _reweighted(
+        window, source, smoothed, second, floor, effort, once=not poisson
+    )
     if (ordered := in_start_order(final.model, _template(plan, settings))) != final.model:
         final = fit_cycle(window._replace(counts=window.counts - source), variances, ordered)
         spent += final.evaluations
@@ -133,14 +135,27 @@ def _from(start: Model, plan: Plan, settings: Settings, attempt: int) -> Analysi
     )
 
 
+def _efforts(settings: Settings) -> tuple[Effort, Effort]:
+    """Of the two cycles. Where PALSfit's are asked for, or both are reported, they go to its last digit."""
+    if settings.two_models:
+        return FINE, FINE
+    return (ROUGH, FINE) if settings.poisson is False else (NEAR, AMPLE)
+
+
 def _reweighted(
-    window: Window, source: Vector, expected: Vector, model: Model, floor: float, once: bool = False
+    window: Window,
+    source: Vector,
+    expected: Vector,
+    model: Model,
+    floor: float,
+    effort: Effort,
+    once: bool = False,
 ) -> tuple[Cycle, Vector, int, bool]:
     """Fit the counts less the source. Gives the cycle, its variances, its evaluations, and if it settled."""
     corrected, evaluations = window._replace(counts=window.counts - source), 0
     variances, share, last = np.maximum(expected, floor), 1.0, np.inf
     for done in range(_MAX_REWEIGHTINGS):
-        cycle = fit_cycle(corrected, variances, model, FINE if once or done else ROUGH)
+        cycle = fit_cycle(corrected, variances, model, effort if once or done else ROUGH)
         model, evaluations = cycle.model, evaluations + cycle.evaluations
         change = np.maximum(cycle.calculated + source, floor) - variances
         moved = float(change @ (change / variances))

@@ -12,7 +12,9 @@ from knolls_solver.separable import Projection
 from knolls_solver.solver import Solver, run
 
 FINE = Settings(max_evaluations=1000, tolerance=1e-4)
-"""Errors are printed with two digits, so a ten-thousandth of one is below the last digit of its value."""
+"""PALSfit prints intensities to a ten-thousandth of their errors."""
+AMPLE = Settings(max_evaluations=1000, tolerance=1e-3)
+"""Errors have two digits, so a thousandth of one is below the last digit of its value."""
 ROUGH = Settings(max_evaluations=1000, tolerance=0.03)
 """For a cycle that only gives the next its weights and its start."""
 NEAR = Settings(max_evaluations=1000, tolerance=3.0)
