@@ -82,8 +82,9 @@ def main():
     large, _ = timed(ours, case(200), 2)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
     print(f"20 bands on 2,000 points, CPU seconds on one thread. knolls: {small:.3f} s, FS {squares:.8g}")
-    for name, peer in (("its own models", lmfit_models), ("one vectorised function", lmfit_function)):
-        seconds, reached = timed(peer, case(20), 2)
+    peers = ("its own models", lmfit_models, 1), ("one vectorised function", lmfit_function, 3)
+    for name, peer, repeats in peers:
+        seconds, reached = timed(peer, case(20), repeats)
         print(f"  lmfit, {name}: {seconds:.2f} s, FS {reached:.8g}; {seconds / small:.1f} x ours (target: 5)")
     print(f"200 bands on 20,000 points: {large:.2f} s, {large / small:.0f} x as long (target: at most 150)")
     print(f"  peak memory {peak:.0f} MB (target: within 1000)")

@@ -6,6 +6,8 @@ import pytest
 from pytest import approx
 from support import knolls_json, run_knolls, strict_json
 
+from knolls_models.errors import InputWarning
+
 RUN = "spectra/run2.jdx"
 GIVEN = ["--band=1735", "--band=1708", "--band=1640", "--baseline=linear"]
 
@@ -20,7 +22,7 @@ def rows(path):
 
 
 def test_a_fit_without_start_values_has_the_keys_of_the_contract(example):
-    (entry,) = knolls_json("bands", RUN, "--range", "1670:1800", "--bands", 2)["fits"]
+    (entry,) = knolls_json("bands", RUN, "--range", "1670:1800", "--bands", 2, "--baseline", 1)["fits"]
     assert (entry["label"], entry["converged"]) == ("run2.jdx", True)
     assert entry["fs"] == approx(131 * 0.0015**2, rel=0.4)
     assert values(entry, "centre") == approx([1708, 1735], abs=0.3)
@@ -101,9 +103,26 @@ def test_robust_lists_the_distant_points(fits, simulated):
     spectrum = simulated([(1500, 1, 20, 0.5)])
     spectrum.y[30] += 3
     np.savetxt("raman.txt", np.column_stack([spectrum.x, spectrum.y]), header="shift counts")
-    (entry,) = fits("raman.txt", "--bands=1", "--baseline=0", "--robust=dls")
+    (entry,) = fits("raman.txt", "--bands=1", "--baseline=0", "--robust=dls", "--plots=1")
     assert 31 in entry["outliers"]
     assert values(entry, "fwhm") == approx([20], abs=0.1)
+
+
+def test_a_batch_repeats_a_warning_only_a_few_times(command, simulated):
+    spectrum = simulated([(1500, 1, 20, 0.5)])
+    for k in range(5):
+        np.savetxt(f"{k}.txt", np.column_stack([spectrum.x, spectrum.y]))
+    with pytest.warns(InputWarning, match="look like absorbance") as caught:
+        command(*Path().glob("*.txt"), "--band=1500", "--baseline=0")
+    assert len(caught) == 3
+
+
+def test_baselines_of_different_kinds_are_pointed_out(command, simulated):
+    for k in range(2):
+        spectrum = simulated([(1500, 1, 20, 0.5)], baseline=lambda x, k=k: k * 1e-5 * (x - 1500) ** 2)
+        np.savetxt(f"{k}.txt", np.column_stack([spectrum.x, spectrum.y]))
+    with pytest.warns(InputWarning, match="give one --baseline"):
+        command("0.txt", "1.txt", "--band=1500", "--units=absorbance")
 
 
 def test_a_label_stays_text(command):
@@ -135,3 +154,5 @@ def test_read_shows_what_was_understood(example):
     (spectrum,) = knolls_json("read", RUN)["spectra"]
     assert spectrum["x"] == list(range(1800, 1599, -1))
     assert spectrum["details"]["read as"] == "percent"
+    np.savetxt("export.dpt", np.column_stack([spectrum["x"], spectrum["y"]]))
+    assert "percent" in run_knolls("read", "export.dpt").stdout

@@ -123,11 +123,11 @@ def test_ranges_masks_gaps_and_uneven_falling_points(simulated):
     assert "1 of the points have no absorbance" in result.notes[0]
 
 
-@pytest.mark.parametrize("count", [3, None])
-def test_a_shoulder_and_a_curved_baseline_are_found(simulated, count):
+@pytest.mark.parametrize("model", [BandModel(count=3), BandModel(baseline=2)])
+def test_a_shoulder_and_a_curved_baseline_are_found(simulated, model):
     truth = [(1470, 0.8, 16, 0.5), (1483, 0.3, 14, 0.5), (1550, 0.1, 10, 0.5)]
     spectrum = simulated(truth, baseline=lambda x: 0.1 + 1e-5 * (x - 1480) ** 2, units="transmittance")
-    result = fit(spectrum, BandModel(count=count))
+    result = fit(spectrum, model)
     assert_found(result, truth)
     assert result.model.baseline == 2
 

@@ -1,6 +1,7 @@
 """Spectra from their files, through the workers and into the results."""
 
-from collections import deque
+import warnings
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain, islice
@@ -14,7 +15,9 @@ from knolls.cli.session import SMALL_BATCH, Session
 from knolls_models.bands import BandModel, Spectrum, subtract
 from knolls_models.bands.formats import read_each
 from knolls_models.bands.formats.exports import Columns
-from knolls_models.errors import InputError
+from knolls_models.errors import InputError, InputWarning
+
+_REPEATS = 3
 
 
 class Refusal(NamedTuple):
@@ -42,17 +45,31 @@ class Plan:
 def spectra_in(paths: list[Path], units: str | None, columns: Columns) -> Iterator[Spectrum | Refusal]:
     """Read as they are needed. Files of one name in several folders are labelled by their paths."""
     distinct = len({path.name for path in paths}) == len(set(paths))
+    repeats: Counter[str] = Counter()
     for path in paths:
         name = path.name if distinct else str(path)
-        try:
-            readings = read_each(path, units, columns)
-        except InputError as error:
-            readings = [error]
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", InputWarning)
+            try:
+                readings = read_each(path, units, columns)
+            except InputError as error:
+                readings = [error]
+        for warning in caught:
+            _repeat(warning, path, repeats)
         for number, found in enumerate(readings, 1):
             if isinstance(found, InputError):
                 yield Refusal(name + f" #{number}" * (len(readings) > 1), str(found))
             else:
                 yield replace(found, label=name + found.label.removeprefix(path.name))
+
+
+def _repeat(warning: warnings.WarningMessage, path: Path, repeats: Counter[str]) -> None:
+    """Pass a file's warning on, unless several files have had the very same."""
+    text = str(warning.message)
+    repeats[cause := text.replace(str(path), "").replace(path.name, "")] += 1
+    if repeats[cause] <= _REPEATS:
+        last = " This is not repeated for further files." * (repeats[cause] == _REPEATS)
+        warnings.warn(text + last, warning.category, stacklevel=2)
 
 
 def fit_all(spectra: Iterable[Spectrum | Refusal], plan: Plan, session: Session, results: Results) -> None:

@@ -1,5 +1,6 @@
 """A band model as the command line gives it, over that of a file or a deck."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import replace
@@ -30,7 +31,7 @@ def grid(text: str) -> Vector:
     first, last, step = map(_number, text.split(":"))
     if not step or not 1 <= (steps := abs((last - first) / step) + 1e-6) < MAX_GRID + 1:
         raise ValueError(text)
-    return first + np.copysign(step, last - first) * np.arange(int(steps) + 1.0)
+    return first + math.copysign(step, last - first) * np.arange(int(steps) + 1.0)
 
 
 def parameter(text: str) -> Parameter | None:

@@ -3,7 +3,7 @@
 import re
 from array import array
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -24,12 +24,19 @@ _NAMED = 10
 _WITH_BARS = 100
 
 
-def plot_fit(path: Path, entry: Document, curves: Mapping[str, Vector]) -> None:
+def plot_fit(
+    path: Path, entry: Document, curves: Mapping[str, Vector], layers: Sequence[Sequence[float]]
+) -> None:
     curves = _broken_at_gaps(curves)
     x, measured = curves["x"], bool(np.isfinite(curves["observed"]).any())
-    with figure(path, (9, 6.5)) as drawn:
-        panels = drawn.subplots(
-            1 + measured, sharex=True, squeeze=False, height_ratios=(3, 1)[: 1 + measured]
+    with figure(path, (9, 9 if layers else 6.5)) as drawn:
+        parts = drawn.add_gridspec(2, height_ratios=(3, 1)) if layers else drawn.add_gridspec()
+        if layers:
+            _draw_density(drawn.add_subplot(parts[1]), layers, entry["points"] - len(entry["outliers"]))
+        panels = (
+            parts[0]
+            .subgridspec(1 + measured, 1, height_ratios=(3, 1)[: 1 + measured])
+            .subplots(sharex=True, squeeze=False)
         )
         top, bottom = panels[0, 0], panels[-1, 0]
         if measured:
@@ -39,6 +46,8 @@ def plot_fit(path: Path, entry: Document, curves: Mapping[str, Vector]) -> None:
         top.plot(x, curves["calculated"], "k", linewidth=1, label=name, zorder=3)
         if "baseline" in curves:
             _draw_components(top, entry, curves)
+        if "outlier" in curves:
+            _crop_spikes(top, curves)
         top.set(title=plain(entry["label"][:60]) + ": NOT CONVERGED" * (not entry["converged"]))
         top.set_ylabel(entry["scale"])
         drawn.legend(*top.get_legend_handles_labels(), loc="outside right upper", fontsize="small")
@@ -77,6 +86,24 @@ def _draw_residuals(axes: "Axes", curves: Mapping[str, Vector]) -> None:
         axes.set_ylim(-reach, reach)
 
 
+def _crop_spikes(axes: "Axes", curves: Mapping[str, Vector]) -> None:
+    """So that they leave room for the fit."""
+    close = curves["observed"][curves["outlier"] == 0]
+    if len(close) and (span := np.ptp(close)):
+        seen = curves["observed"].clip(close.min() - span, close.max() + span)
+        low, high = np.nanmin([seen, curves["calculated"]]), np.nanmax([seen, curves["calculated"]])
+        axes.set_ylim(min(low, close.min() - 0.1 * span), max(high, close.max() + 0.1 * span))
+
+
+def _draw_density(axes: "Axes", layers: Sequence[Sequence[float]], close: int) -> None:
+    sizes, widths, densities = np.transpose(layers)
+    best = np.argmin(np.abs(sizes - close))
+    axes.plot(widths, densities, linewidth=0.8)
+    axes.plot(widths[best], densities[best], "o", color="C3", label=f"the {close} close points")
+    axes.set(xscale="log", xlabel="width of the subset", ylabel="density")
+    axes.legend(fontsize="small")
+
+
 def _draw_components(axes: "Axes", entry: Document, curves: Mapping[str, Vector]) -> None:
     """Each band stands on the baseline."""
 
@@ -89,7 +116,10 @@ def _draw_components(axes: "Axes", entry: Document, curves: Mapping[str, Vector]
         if (own := curves.get(BAND + band["name"])) is not None:
             name = f"{band['name']}  {shown(band['centre'])}{' (flagged)' * bool(band['flags'])}"
             label = f" {name}" if len(entry["bands"]) <= _NAMED else None
-            axes.plot(x, seen(baseline + own), "--" if band["flags"] else "-", linewidth=0.9, label=label)
+            curve = seen(baseline + own)
+            (line,) = axes.plot(x, curve, "--" if band["flags"] else "-", linewidth=0.9, label=label)
+            if label:
+                axes.fill_between(x, seen(baseline), curve, color=line.get_color(), alpha=0.12, linewidth=0)
 
 
 class Series:

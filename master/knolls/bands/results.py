@@ -1,5 +1,6 @@
 """The folder of results, written as the answers arrive."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -12,6 +13,7 @@ from knolls.bands.task import Answer
 from knolls.output import write_text
 from knolls.results import DOCUMENT, REPORT, BatchResults, number_table
 from knolls.series import text_stream
+from knolls_models.errors import InputWarning
 
 ROWS, CARDS, SERIES, MODEL = "bands.csv", "indices.cards", "series.png", "model.toml"
 WRITTEN = (DOCUMENT, REPORT, ROWS, CARDS, SERIES, "curves", "plots")
@@ -25,6 +27,7 @@ class Results(BatchResults):
     def __init__(self, out: Path, plots: int, tables: int, stack: ExitStack) -> None:
         super().__init__(out, plots, tables, stack)
         self._stack, self._series = stack, Series()
+        self._baselines: set[int | str | None] = set()
         self._cards: TextIO | None = None
         self.model: str | None = None
         """The fitted model of a lone spectrum, as TOML."""
@@ -38,6 +41,7 @@ class Results(BatchResults):
     def add(self, answer: Answer) -> None:
         entry = answer.document
         if entry["converged"]:
+            self._baselines.add(entry.get("baseline_kind"))
             self._series.add(self.count + 1, entry)
         if answer.curves:
             stem = self.stems(entry["label"])
@@ -46,7 +50,7 @@ class Results(BatchResults):
                     self.out / "curves" / f"{stem}.csv", number_table(answer.curves, ("x", "observed"))
                 )
             if self.count < self.plots:
-                plot_fit(self.out / "plots" / f"{stem}.png", entry, answer.curves)
+                plot_fit(self.out / "plots" / f"{stem}.png", entry, answer.curves, answer.layers)
         if answer.cards:
             self._cards = self._cards or self._stack.enter_context(text_stream(self.out / CARDS))
             self._cards.write(answer.cards)
@@ -60,6 +64,11 @@ class Results(BatchResults):
             (self.out / CARDS).unlink(missing_ok=True)
         if self.count > 1 and self.plots:
             self._series.plot(self.out / SERIES)
+        if len(self._baselines) > 1:
+            text = (
+                "the spectra got baselines of different kinds. To compare their bands, give one --baseline."
+            )
+            warnings.warn(text, InputWarning, stacklevel=2)
 
     def brief(self, listing: str) -> str:
         return listing.partition(f"{INDICES}\n")[0]

@@ -40,7 +40,7 @@ class Task(NamedTuple):
     def of(
         cls, spectrum: Spectrum, model: BandModel, adjust: bool, other: Spectrum | None, curves: bool
     ) -> "Task":
-        return cls(_plain(spectrum), to_plain(model), adjust, other and _plain(other), curves)
+        return cls(_plain(spectrum), to_plain(model), adjust, _plain(other) if other else None, curves)
 
 
 class Answer(NamedTuple):
@@ -49,6 +49,8 @@ class Answer(NamedTuple):
     curves: Mapping[str, Vector] | None
     cards: str | None = None
     model: str | None = None
+    layers: Sequence[Sequence[float]] = ()
+    """The size, width and density of each subset of a DLS fit."""
 
 
 def build(config: Mapping[str, Any], folder: Path) -> Fitter:
@@ -77,7 +79,8 @@ def _answer(item: Sequence[Any]) -> Answer | str:
     cards = punch(fitted, spectrum.details.get("title") or spectrum.label)
     if not task.curves:
         return Answer(entry, listing(entry), None, cards)
-    return Answer(entry, listing(entry), _curves(fitted), cards, model_text(fitted.model))
+    layers = [layer[:3] for layer in fitted.layers]
+    return Answer(entry, listing(entry), _curves(fitted), cards, model_text(fitted.model), layers)
 
 
 def _differences(misfit: Misfit) -> dict[str, Vector]:

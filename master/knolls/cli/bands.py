@@ -31,27 +31,27 @@ _PATH = click.Path(path_type=Path)
 _CALCULATED = "envelope"
 
 
-class _Parsed(click.ParamType):
-    """`name` is how the help shows it."""
+def _parsed(name: str, parse: Callable[[str], Any], example: str = "") -> Callable[[str], Any]:
+    """An option's type, which the help shows as `name`."""
 
-    def __init__(self, name: str, parse: Callable[[str], Any], example: str = "") -> None:
-        self.name, self._parse, self._example = name, parse, example
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+    def convert(text: str) -> Any:
         try:
-            return self._parse(value)
+            return parse(text)
         except InputError as error:
-            self.fail(str(error), param, ctx)
+            raise click.BadParameter(str(error)) from None
         except ValueError:
-            self.fail(f'"{value}" is not understood. Write it as in {self._example}.', param, ctx)
+            raise click.BadParameter(f'"{text}" is not understood. Write it as in {example}.') from None
+
+    convert.__name__ = name
+    return convert
 
 
 def _choice(*words: str) -> click.Choice[str]:
     return click.Choice(words, case_sensitive=False)
 
 
-_INTERVAL = _Parsed("LOW:HIGH", flags.interval, "1400:1550")
-_COLUMN = _Parsed("COLUMN", lambda text: int(text) if text.isdecimal() and len(text) < 4 else text)
+_INTERVAL = _parsed("LOW:HIGH", flags.interval, "1400:1550")
+_COLUMN = _parsed("COLUMN", lambda text: int(text) if text.isdecimal() and len(text) < 4 else text)
 
 
 @click.command()
@@ -69,25 +69,25 @@ _COLUMN = _Parsed("COLUMN", lambda text: int(text) if text.isdecimal() and len(t
 @click.option(
     "--band",
     "bands",
-    type=_Parsed("CENTRE[,HEIGHT[,FWHM[,SHAPE]]]", flags.band, "1515, 1515,0.2,60 or 1515F,,40:90"),
+    type=_parsed("CENTRE[,HEIGHT[,FWHM[,SHAPE]]]", flags.band, "1515, 1515,0.2,60 or 1515F,,40:90"),
     multiple=True,
     help="A band's start values. F behind one fixes it; LOW:HIGH in its place bounds it. Repeatable.",
 )
 @click.option(
     "--profile",
-    type=_Parsed("NAME", lambda name: profile_named(name).name),
+    type=_parsed("NAME", lambda name: profile_named(name).name),
     help=f"Of all bands: {', '.join(PROFILES)}. The first is the default.",
 )
-@click.option("--ratio", type=_Parsed("K|FREE", flags.ratio, "0.8 or free"), help="x4 / x3 of sum bands.")
+@click.option("--ratio", type=_parsed("K|FREE", flags.ratio, "0.8 or free"), help="x4 / x3 of sum bands.")
 @click.option(
     "--baseline",
-    type=_Parsed("KIND", flags.baseline),
+    type=_parsed("KIND", flags.baseline),
     help="none, constant, linear, quadratic, cubic, a degree, wings, power-law or planck. By default the "
     "plainest of linear to wings that the points do not refute.",
 )
 @click.option(
     "--slit",
-    type=_Parsed("WIDTH|A,B,C,...", flags.slit, "4 or 0,1,2,1,0"),
+    type=_parsed("WIDTH|A,B,C,...", flags.slit, "4 or 0,1,2,1,0"),
     help="The slit function: a triangle's width at half height, or ordinates from high x to low.",
 )
 @click.option("--same", type=_choice(*QUANTITIES), multiple=True, help="All bands share it. Repeatable.")
@@ -109,7 +109,7 @@ _COLUMN = _Parsed("COLUMN", lambda text: int(text) if text.isdecimal() and len(t
 @click.option("--no-fit", is_flag=True, help="Fit nothing; calculate the model as it is given.")
 @click.option(
     "--grid",
-    type=_Parsed("FIRST:LAST:STEP", flags.grid, "1000:900:0.5, for at most a million points"),
+    type=_parsed("FIRST:LAST:STEP", flags.grid, "1000:900:0.5, for at most a million points"),
     help="Calculate the model at these abscissas, with no spectrum.",
 )
 @click.option(

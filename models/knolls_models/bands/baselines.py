@@ -102,7 +102,7 @@ class Wings(Baseline):
         return values, np.array(slopes)
 
     def start(self, x: Vector, y: Vector, weights: Vector) -> Vector:
-        coefficients = np.array([0, 0, 0, 1, 0, 1]) * (self.high - self.low) / 15
+        coefficients: Vector = np.array([0, 0, 0, 1, 0, 1]) * (self.high - self.low) / 15
         linear = [0, 1, 2, 4]
         design = self.curve(x, coefficients)[1][linear]
         coefficients[linear] = np.linalg.lstsq((design * weights).T, y * weights)[0]

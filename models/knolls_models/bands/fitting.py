@@ -22,6 +22,7 @@ from knolls_models.bands.target import Target, selected
 from knolls_models.errors import InputError
 from knolls_solver.problem import Matrix, ModelError, ProblemError
 from knolls_solver.robust import Robust
+from knolls_solver.robust.outcome import RobustSolution
 from knolls_solver.solution import Solution
 
 MAX_JACOBIAN = 150_000_000
@@ -165,6 +166,7 @@ def _result(
         misfit=Misfit(target.x, target.y, curve, tuple(rejected.tolist())),
         points=target.rows,
         outliers=tuple(sorted(target.rows[rejected].tolist())),
+        layers=solution.robust.layers if isinstance(solution, RobustSolution) else (),
         notes=tuple(notes),
         model=replace(
             model,

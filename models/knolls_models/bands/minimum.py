@@ -66,7 +66,7 @@ def minimum(
 def _gross(target: Target, start: Parameters) -> Mask:
     """The spikes beyond doubt. A robust method begins with a plain fit, in which one would capture a band."""
     residuals = (target.y - calculated(target, start)) / (1 if target.sigma is None else target.sigma)
-    return spikes(residuals) & (np.abs(residuals) > _GROSS * np.median(np.abs(residuals)))
+    return np.asarray(spikes(residuals) & (np.abs(residuals) > _GROSS * np.median(np.abs(residuals))))
 
 
 def _stationary(bands: Bands) -> Mask:

@@ -45,7 +45,8 @@ class Misfit:
 
     def statistics(self) -> dict[str, Statistics]:
         left_out = np.array(self.distant, dtype=np.intp)
-        close = Misfit(*(np.delete(column, left_out) for column in (self.x, self.observed, self.calculated)))
+        x, observed, calculated = np.delete([self.x, self.observed, self.calculated], left_out, axis=1)
+        close = Misfit(x, observed, calculated)
         return {part: _statistics(close.x, getattr(close, part)) for part in ("total", "noise", "true")}
 
 

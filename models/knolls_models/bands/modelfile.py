@@ -177,8 +177,10 @@ def _entries(table: Mapping[str, Any]) -> list[str]:
 
 
 def _value(value: Any) -> str:
-    if isinstance(value, dict) or value is None:
-        entries = _entries(value or {})
+    if value is None:
+        return "{}"
+    if isinstance(value, dict):
+        entries = _entries(value)
         if len(entries) == 1 and value.get("value") is not None:
             return _value(value["value"])
         return f"{{ {', '.join(entries)} }}" if entries else "{}"

@@ -44,7 +44,7 @@ def widths_at(x: Vector, y: Vector, weights: Vector, centres: Vector, signs: Vec
     for width, heights, gains in _scan(y, weights):
         better = (gains[places] > best) & (heights[places] * signs > 0) & (width * step <= room)
         widths, best = np.where(better, width * step, widths), np.where(better, gains[places], best)
-    return widths
+    return np.asarray(widths)
 
 
 def _scan(y: Vector, weights: Vector) -> Iterator[tuple[float, Vector, Vector]]:
@@ -72,7 +72,7 @@ def _steps(x: Vector) -> Vector:
     """The spacing at each point; next to a mask, that of its other side."""
     steps = np.diff(x)
     steps = np.where(steps > 0, steps, (x[-1] - x[0]) / len(x))
-    return np.minimum(np.append(steps, np.inf), np.append(np.inf, steps))
+    return np.asarray(np.minimum(np.append(steps, np.inf), np.append(np.inf, steps)))
 
 
 def _alike(one: Peak, other: Peak) -> bool:

@@ -7,7 +7,7 @@ between Gauss and Cauchy add a `mix` from 0 to 1, chosen so that its derivative 
 import math
 from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,7 @@ from knolls_solver.problem import Matrix
 LN2 = math.log(2)
 GAUSS_AREA = math.sqrt(math.pi / LN2)
 
-Complex = NDArray[np.complex128]
+Complex = NDArray[np.inexact[Any]]
 
 
 class Curve(NamedTuple):

@@ -1,12 +1,13 @@
 """What a band fit returns."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from knolls_models.bands.misfit import Misfit
 from knolls_models.bands.model import BandModel
 from knolls_solver.problem import Indices, Matrix, Vector
+from knolls_solver.robust.peeling import Layer
 
 FLAGS = {
     "vanished": "cannot be told from no band at all",
@@ -75,6 +76,8 @@ class BandFit:
     """The place in the spectrum of each point of `misfit`, counted from 0."""
     outliers: tuple[int, ...]
     """The spectrum's points that a robust fit rejected, counted from 0."""
+    layers: Sequence[Layer]
+    """The ordered subsets of a DLS fit, each with its size, width and density."""
     notes: tuple[str, ...]
     model: BandModel
     """With the fitted values as its starts."""

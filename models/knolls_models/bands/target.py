@@ -51,7 +51,13 @@ class Target:
         spacing = float(np.mean(usual)) if len(usual := steps[np.abs(steps - step) < 0.2 * step]) else step
         sigma = None if shown.sigma is None else shown.sigma[rows]
         return cls(
-            x, shown.y[rows], sigma, rows, shown.scale, spacing, model.slit and kernel(model.slit, spacing)
+            x,
+            shown.y[rows],
+            sigma,
+            rows,
+            shown.scale,
+            spacing,
+            kernel(model.slit, spacing) if model.slit else None,
         )
 
     def between(self, low: float, high: float) -> "Target":
@@ -88,8 +94,8 @@ class Target:
             if slopes is not None:
                 slopes *= -LN10 * values
         if self._blurring is not None:
-            values = self._blurring[1] @ values
-            slopes = None if slopes is None else (self._blurring[1] @ slopes.T).T
+            values = np.asarray(self._blurring[1] @ values)
+            slopes = None if slopes is None else np.asarray(self._blurring[1] @ slopes.T).T
         if logarithmic:
             if slopes is not None:
                 slopes /= -LN10 * values

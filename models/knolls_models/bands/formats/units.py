@@ -28,7 +28,7 @@ def evident_units(x: Vector, y: Vector) -> str | None:
     """The units that the values leave no doubt about: their size, and which way the bands point."""
     y = y[np.argsort(x)]
     y = y[np.isfinite(y)]
-    if len(y) < 8:
+    if len(y) < 8 or not np.ptp(y):
         return None
     low, high = np.percentile(y, [1, 99])
     votes = _asymmetry(y)
