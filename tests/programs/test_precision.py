@@ -40,6 +40,16 @@ PROBLEMS = {
 }
 
 
+def fit_rounded(model, start, observed, noise, form, field, width):
+    written = Quantizer([field] * len(start))
+    sigma = np.full(len(observed), noise)
+    solver = Solver(Problem(np.array(start, float), observed, sigma, quantize=written if field else None))
+    while requests := solver.ask(width):
+        printed = ([float(format(y, form)) for y in model(written(point))] for point, _ in requests)
+        solver.tell([Evaluation(np.array(values)) for values in printed])
+    return solver.solution()
+
+
 @pytest.mark.parametrize(
     ("form", "field", "width"), [(".5e", 0, 1), (".17g", 8, 1), (".5e", 8, 1), (".5e", 8, 8)]
 )
@@ -51,13 +61,22 @@ def test_rounding_needs_no_tuning(name, form, field, width):
     exact = least_squares(lambda z: (model(z * true) - observed) / noise, true / true, jac="cs", ftol=1e-14)
     errors = np.sqrt(np.diag(np.linalg.inv(exact.jac.T @ exact.jac))) * abs(true)
 
-    written = Quantizer([field] * len(true))
-    sigma = np.full(len(observed), noise)
-    solver = Solver(Problem(np.array(start, float), observed, sigma, quantize=written if field else None))
-    while requests := solver.ask(width):
-        printed = ([float(format(y, form)) for y in model(written(point))] for point, _ in requests)
-        solver.tell([Evaluation(np.array(values)) for values in printed])
-    found = solver.solution()
+    found = fit_rounded(model, start, observed, noise, form, field, width)
     assert found.converged, found.message
     assert np.abs((found.values - exact.x * true) / errors).max() < 0.15
     assert found.errors == pytest.approx(errors, rel=0.05)
+
+
+@pytest.mark.parametrize("width", [1, 8])
+def test_rounded_inputs_that_hide_the_rounding_of_the_output(width):
+    found = fit_rounded(
+        lambda p: [p[0], -10 * (p[1] - p[0] ** 2)], [-1.5, 1.5], np.array([1.0, 0]), 1.0, ".5e", 8, width
+    )
+    assert found.converged, found.message
+    assert found.values == pytest.approx([1, 1], abs=0.01)
+    assert found.errors == pytest.approx([1, 4.01**0.5], rel=0.02)
+
+
+def test_a_field_too_narrow_for_the_minimum_is_named():
+    found = fit_rounded(lambda p: 1e6 * p[0] * T, [-1e-7], -0.2345 * T, 0.003, ".17g", 8, 1)
+    assert not found.converged and "Widen" in found.message
