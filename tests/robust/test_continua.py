@@ -23,4 +23,8 @@ def test_a_continuum_is_found_under_lines_without_start_values(fit, continuum, t
     start = continuum.start(X, y)
     result = fit(lambda p: continuum.evaluate(X, p)[0], start, y, "dls")
     assert result.converged and (np.abs(result.values - truth) < 3 * result.errors).all()
-    assert continuum.evaluate(X, result.values)[1] == pytest.approx(result.jacobian, rel=1e-4, abs=1e-6)
+    for column, step in zip(
+        continuum.evaluate(X, result.values)[1].T, np.diag(1e-5 * result.values), strict=True
+    ):
+        up, down = (continuum.evaluate(X, result.values + sign * step)[0] for sign in (1, -1))
+        assert column == pytest.approx((up - down) / (2 * step.sum()), rel=1e-5, abs=1e-8)

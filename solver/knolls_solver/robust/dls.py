@@ -13,7 +13,7 @@ from knolls_solver.robust.tangent import Tangent
 
 def plan(data: Data, robust: Robust) -> Plan[Chosen]:
     rule = _rule(data, robust)
-    fitted = yield Refit()
+    fitted = yield Refit(data.plausible())
     if robust.refit:
         return (yield from _peel_model(fitted, rule))
     return (yield from settle(fitted, partial(_peel_tangent, data, rule)))

@@ -42,7 +42,7 @@ def loss_of(robust: Robust) -> Loss:
 
 
 def plan(data: Data, robust: Robust) -> Plan[Chosen]:
-    fitted = yield Refit()
+    fitted = yield Refit(data.plausible())
     if robust.method == "cauchy":
         # Cauchy's loss has many minima. Huber's has one, near the right one of them.
         fitted = (yield from settle(fitted, partial(_reweight, data, LOSSES["huber"]))).fitted

@@ -21,6 +21,8 @@ from knolls_solver.solver import Solver
 T = TypeVar("T")
 
 _MAX_TANGENTS = 20
+_FILL_GAP = 1e5
+"""Measurements do not lie so many times above all the rest, with nothing between."""
 _DRIFT = 0.05
 """A tangent holds while it misplaces no point by more than this share of the scatter."""
 
@@ -43,6 +45,14 @@ class Data:
         weights = np.zeros(self.size)
         weights[rows] = 1
         return weights
+
+    def plausible(self) -> Vector | None:
+        """The weights of the first fit: without fill values such as 1e30, which would carry it off."""
+        sizes = np.abs(self.observed * self.objective.weights)
+        upper = np.sort(sizes[sizes > 0])
+        upper = upper[len(upper) // 2 :]
+        gaps = np.flatnonzero(upper[1:] / _FILL_GAP > upper[:-1])
+        return (sizes <= upper[gaps[0]]).astype(float) if len(gaps) else None
 
     def last_digit(self, rows: Indices | slice = slice(None)) -> float:
         """The place of the last decimal to which the values are given, which bounds their resolution."""
