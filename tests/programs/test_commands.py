@@ -131,3 +131,10 @@ def test_the_python_twin_of_the_calcyj_example(example, evaluator):
         for m in ("calcyj.f", "model.py:predict")
     ]
     assert [list(each) for each in values] == [[-1.5, 7.5]] * 2
+
+
+def test_a_data_job_takes_its_timeout_from_a_flag(example):
+    folder = example("calcyj")
+    (folder / "model.py").write_text("import time\ndef predict(p, data):\n    time.sleep(600)\n")
+    arguments = "--model", f"{folder / 'model.py'}:predict", "--timeout", 0.2, "--workers", 1
+    assert "timeout of 0.2 s" in run_knolls("fit", folder / "rosenbrock.data", *arguments, status=2).stderr

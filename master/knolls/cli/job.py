@@ -11,6 +11,7 @@ import click
 from knolls.job.durations import duration
 from knolls.job.load import load_job
 from knolls.robust.choice import CHOICES, override
+from knolls_models.errors import InputError
 
 _OPTIONS = (
     click.argument("job", type=click.Path(path_type=Path)),
@@ -20,6 +21,7 @@ _OPTIONS = (
         multiple=True,
         help="For a .data job: Fortran sources with CALCYJ (repeat it, or use commas), or file.py:function.",
     ),
+    click.option("--timeout", type=duration, metavar="TIME", help="For a .data job: the time for one task."),
     click.option("--differences", is_flag=True, help="Use farmed differences, not the model's own Jacobian."),
     click.option("--robust", type=click.Choice(CHOICES, case_sensitive=False), help="Resist outliers."),
     click.option("--monte-carlo", type=int, metavar="N", help="Limits of a robust fit from N simulations."),
@@ -38,6 +40,7 @@ def job_options(command: Callable[..., int]) -> Callable[..., int]:
         *,
         job: Path,
         model: tuple[str, ...],
+        timeout: float | None,
         differences: bool,
         robust: str | None,
         monte_carlo: int | None,
@@ -46,6 +49,11 @@ def job_options(command: Callable[..., int]) -> Callable[..., int]:
         **others: Any,
     ) -> int:
         loaded = load_job(job, model=",".join(model) or None, differences=differences)
+        if timeout:
+            if job.suffix.lower() == ".toml":
+                raise InputError.at(job, None, "--timeout is for .data jobs. Set timeout under [model].")
+            recipe = replace(loaded.model.recipe, timeout=timeout)
+            loaded = replace(loaded, model=replace(loaded.model, recipe=recipe))
         settings = replace(
             loaded.settings, max_evaluations=max_evaluations or loaded.settings.max_evaluations
         )
