@@ -156,7 +156,7 @@ def command(
 
     with Session(options, default_out=out) as session:
         with Results.open(session.out, plots, tables) as results:
-            fit_all(pairs, max(plots, tables), session, results)
+            fit_all(pairs, session, results)
         session.finish(session.out / DOCUMENT, results.summary())
     return NOT_DONE if results.unconverged else 0
 

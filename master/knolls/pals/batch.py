@@ -12,15 +12,15 @@ from knolls_models.pals.inputs import Pair
 from knolls_models.pals.starts import count_starts
 
 
-def fit_all(pairs: Iterable[Pair], with_curves: int, session: Session, results: Results) -> None:
-    """The first `with_curves` spectra bring their fitted counts back."""
+def fit_all(pairs: Iterable[Pair], session: Session, results: Results) -> None:
     sent: deque[tuple[str, str, int]] = deque()
 
     def tasks() -> Iterator[Task]:
         for position, (stored, settings) in enumerate(pairs):
             starts = count_starts(settings)
             sent.append((stored.label, stored.file, starts))
-            yield from (Task(stored, settings, attempt, position < with_curves) for attempt in range(starts))
+            wanted = position < results.tables, position < results.plots
+            yield from (Task(stored, settings, attempt, *wanted) for attempt in range(starts))
 
     rest = tasks()
     ahead = list(islice(rest, SMALL_BATCH + 1))

@@ -10,7 +10,7 @@ from knolls.pals.document import failed, row, short
 from knolls.pals.listing import CORRELATIONS, heading, rivals
 from knolls.pals.plots import Series, plot_fit
 from knolls.pals.task import Answer
-from knolls.results import DOCUMENT, REPORT, BatchResults, number_table
+from knolls.results import DOCUMENT, REPORT, BatchResults
 from knolls_models.pals.starts import Minimum, compare, rivalry
 
 _ROWS, _SERIES, _PLOTS, _TABLES = "fits.csv", "series.png", "plots", "counts"
@@ -32,14 +32,14 @@ class Results(BatchResults):
 
     def add(self, answers: Sequence[Answer]) -> None:
         """The answers from all starts of one spectrum."""
-        entry, cells, text, _, curves = _best(answers) if len(answers) > 1 else answers[0]
+        entry, cells, text, _, table, curves = _best(answers) if len(answers) > 1 else answers[0]
         if entry["converged"]:
             self._series.add(self.count + 1, entry)
-        if curves:
+        if table or curves:
             stem = self.stems(entry["label"])
-            if self.count < self.tables:
-                write_text(self.out / _TABLES / f"{stem}.csv", number_table(curves, ("channel", "measured")))
-            if self.count < self.plots:
+            if table:
+                write_text(self.out / _TABLES / f"{stem}.csv", table)
+            if curves:
                 plot_fit(self.out / _PLOTS / f"{stem}.png", entry, curves)
         self.write(entry, [cells], text)
 

@@ -12,11 +12,12 @@ import numpy as np
 
 from knolls.pals.document import Document, document, row
 from knolls.pals.listing import listing
+from knolls.results import number_table
 from knolls_models.errors import InputError, InputWarning
 from knolls_models.model import Fitter
-from knolls_models.pals.analysis import analyse
+from knolls_models.pals.analysis import Analysis, analyse
 from knolls_models.pals.plan import make_plan
-from knolls_models.pals.result import summarise
+from knolls_models.pals.result import Fit, summarise
 from knolls_models.pals.settings import Settings
 from knolls_models.pals.stored import Stored
 from knolls_protocol.recipe import Recipe
@@ -30,7 +31,8 @@ class Task(NamedTuple):
     stored: Stored
     settings: Settings
     attempt: int
-    curves: bool
+    tabulated: bool
+    plotted: bool
 
 
 class Answer(NamedTuple):
@@ -38,8 +40,9 @@ class Answer(NamedTuple):
     row: Mapping[str, object]
     listing: str
     minimum: Sequence[Any]
-    curves: Mapping[str, Vector] | None
-    """The columns of the table of counts, if the task asked for them."""
+    table: str
+    curves: Mapping[str, Vector]
+    """The table of counts as text, and its columns for a plot. Each is empty unless the task asked for it."""
 
 
 def build(config: Mapping[str, Any], folder: Path) -> Fitter:
@@ -48,7 +51,7 @@ def build(config: Mapping[str, Any], folder: Path) -> Fitter:
 
 def _fit(item: Sequence[Any]) -> Answer | str:
     """Text in place of an answer says what is wrong with the input."""
-    stored, settings, attempt, with_curves = item
+    stored, settings, attempt, tabulated, plotted = item
     settings = Settings.restore(settings)
     try:
         with warnings.catch_warnings(record=True) as caught:
@@ -61,15 +64,21 @@ def _fit(item: Sequence[Any]) -> Answer | str:
         return str(spectrum.error(str(error)))
     fit = summarise(analysis)
     entry = document(analysis, fit, [str(warning.message) for warning in caught])
-    curves = None
-    if with_curves:
-        curves = {
-            "channel": fit.channels,
-            "time_ns": (analysis.plan.window.edges[:-1] + 0.5 - fit.time_zero.value) * entry["channel_width"],
-            "measured": fit.measured,
-            "fitted": fit.fitted,
-            "residual": (fit.measured - fit.fitted) / np.sqrt(analysis.variances),
-            **{f"component_{k}": counts for k, counts in enumerate(analysis.components(), 1)},
-            **({"source": analysis.source(analysis.plan.fit_range)} if settings.source else {}),
-        }
-    return Answer(entry, row(entry), listing(analysis, entry), fit.minima[0], curves)
+    curves = _curves(analysis, fit) if tabulated or plotted else {}
+    table = number_table(curves, ("channel", "measured")) if tabulated else ""
+    return Answer(
+        entry, row(entry), listing(analysis, entry), fit.minima[0], table, curves if plotted else {}
+    )
+
+
+def _curves(analysis: Analysis, fit: Fit) -> dict[str, Vector]:
+    window = analysis.plan.window
+    return {
+        "channel": fit.channels,
+        "time_ns": (window.edges[:-1] + 0.5 - fit.time_zero.value) * window.channel_width,
+        "measured": fit.measured,
+        "fitted": fit.fitted,
+        "residual": (fit.measured - fit.fitted) / np.sqrt(analysis.variances),
+        **{f"component_{k}": counts for k, counts in enumerate(analysis.components(), 1)},
+        **({"source": analysis.source(analysis.plan.fit_range)} if analysis.settings.source else {}),
+    }
