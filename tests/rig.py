@@ -19,6 +19,7 @@ from knolls_models.live import live_spec
 from knolls_solver.problem import Request
 
 FINE, RAISE, SEGFAULT, EXIT, HANG, GATE, STALL_ONCE, CRASH_ONCE, HOLD_GIL, PRINT = range(10)
+CHILD_KILLED_ONCE = 10
 
 X = np.linspace(0, 5, 25)
 Y = 3 * np.exp(-X / 2) + 0.2 + 0.01 * np.sin(40 * X)
@@ -45,6 +46,8 @@ class Stunts:
             os.kill(os.getpid(), signal.SIGSEGV)
         if stunt == EXIT:
             os._exit(3)
+        if stunt == CHILD_KILLED_ONCE and first:
+            subprocess.run(["sh", "-c", "kill $$"], check=True)
         if stunt == HANG:
             child = subprocess.Popen(["sleep", "600"], start_new_session=True)
             (self.folder / f"child-{child.pid}").touch()

@@ -4,6 +4,7 @@ import os
 import pickle
 import sys
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 from typing import Any
@@ -53,6 +54,8 @@ def live_spec(model: Function, jacobian: Function | None, size: int, timeout: fl
 
 
 def build(config: Mapping[str, Any], folder: Path) -> Model:
+    with suppress(OSError):
+        folder.rmdir()  # It is not needed, and an executor's processes end without tidying up.
     live = config["live"]
     predict, derivatives = live.functions if isinstance(live, Live) else _arrived(live)
 

@@ -6,6 +6,7 @@ import shutil
 import socket
 import subprocess
 import tempfile
+import time
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -67,6 +68,7 @@ def slurm(tmp_path):
             done = subprocess.run(
                 list(map(str, command)), env=environment, cwd=tmp_path, capture_output=True, text=True
             )
+            time.sleep(0.1 * (command[0] in ("squeue", "sinfo")))  # These are polled.
             logs = [file.read_text() for file in tmp_path.glob("slurm-*.out")]
             assert done.returncode == 0, (done.stderr, logs, (home / "log").read_text())
             return done.stdout

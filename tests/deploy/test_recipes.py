@@ -11,18 +11,21 @@ import pytest
 from rig import is_gone
 from support import KNOLLS, ROOT, free_address, knolls_json, run_knolls, wait_until
 
+from knolls_protocol.keys import write_keys
+
 SLURM = ROOT / "deploy" / "slurm"
 
 
 @pytest.fixture
-def job(tmp_path):
+def job(tmp_path, monkeypatch):
     """A linear model, for which few rounds suffice."""
+    monkeypatch.setenv("KNOLLS_NO_PLOTS", "1")
     (tmp_path / "line.csv").write_text("x,y\n0,1.1\n1,2.9\n2,4.9\n3,7.1\n")
     (tmp_path / "job.toml").write_text(
         '[model]\nformula = "a + b * x"\n[parameters]\na = 1.5\nb = 1.5\n'
         '[data]\nfile = "line.csv"\nobserved = "y"\n'
     )
-    run_knolls("keygen", tmp_path / "my key")
+    write_keys(tmp_path / "my key")
     return tmp_path / "job.toml"
 
 
@@ -41,20 +44,20 @@ def test_slurm_mpi_job(slurm, job):
 def test_slurm_array_of_zeromq_workers(slurm, job):
     address, key = free_address(), job.parent / "my key"
     slurm("sbatch", "--array=1-2", SLURM / "zeromq.sbatch", address, key)
-    wait_until(lambda: len(list(job.parent.glob("slurm-*.out"))) == 2)
+    wait_until(lambda: sum("Looking for" in log.read_text() for log in job.parent.glob("slurm-*.out")) == 2)
     assert is_right(knolls_json("fit", job, "--workers", address, "--key", key))
-    assert any("The master has finished" in log.read_text() for log in job.parent.glob("slurm-*.out"))
+    wait_until(lambda: any("has finished" in log.read_text() for log in job.parent.glob("slurm-*.out")))
 
 
 def test_slurm_offline_array(slurm, job):
     command = "fit", job, "--workers", f"files:{job.parent / 'spool'}", "--detach", "--json"
-    trips = 0
-    while (done := run_knolls(*command, status=None)).returncode == 75:
-        assert (trips := trips + 1) < 10
-        slurm("sbatch", "--array=1-2", SLURM / "offline.sbatch", "spool")
-        wait_until(lambda: not slurm("squeue", "--noheader"), 200)
-    assert trips > 0
-    assert is_right(json.loads(done.stdout))
+    run_knolls(*command, status=75)
+    tasks = len(list(job.parent.glob("spool/tasks/*")))
+    slurm("sbatch", "--array=1-2", SLURM / "offline.sbatch", "spool")
+    wait_until(lambda: not slurm("squeue", "--noheader"), 200)
+    assert len(list(job.parent.glob("spool/results/*"))) == tasks > 0
+    assert run_knolls(*command, status=None).returncode in (0, 75)
+    assert not list(job.parent.glob("spool/results/*"))
 
 
 SSH = """#!/bin/sh

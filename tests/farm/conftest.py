@@ -36,3 +36,10 @@ def site(request):
 @pytest.fixture
 def impatient(monkeypatch):
     monkeypatch.setenv("KNOLLS_PATIENCE", "2")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def no_plots():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("KNOLLS_NO_PLOTS", "1")
+        yield

@@ -8,11 +8,11 @@ import sys
 import psutil
 import pytest
 from rig import (
+    CHILD_KILLED_ONCE,
     CRASH_ONCE,
     EXIT,
     FINE,
     HANG,
-    HOLD_GIL,
     PRINT,
     RAISE,
     SEGFAULT,
@@ -44,16 +44,17 @@ def test_a_failure_costs_its_task_only(pool, stunts, stunt, words, attempts):
     assert len(stunts.starts(2)) == attempts
 
 
-def test_one_crash_is_not_the_points_fault(pool, stunts):
-    assert values(evaluate(stunts.evaluator(pool), (CRASH_ONCE, 4))) == [8]
+@pytest.mark.parametrize("stunt", [CRASH_ONCE, CHILD_KILLED_ONCE])
+def test_one_crash_is_not_the_points_fault(pool, stunts, stunt):
+    assert values(evaluate(stunts.evaluator(pool), (stunt, 4))) == [8]
 
 
 def test_a_timeout_kills_the_model_and_its_children(pool, stunts):
     hung, fine = evaluate(stunts.evaluator(pool, timeout=2), (HANG, 1), (FINE, 2))
     assert "timeout of 2 s" in hung.error
     assert fine.values[0] == 4
-    (child,) = stunts.children()
-    wait_until(lambda: is_gone(child) and is_gone(stunts.starts(1)[0][0]))
+    assert stunts.children()
+    wait_until(lambda: all(map(is_gone, [*stunts.children(), stunts.starts(1)[0][0]])))
 
 
 def test_a_straggler_is_duplicated_and_the_loser_cancelled(pool, stunts):
@@ -73,15 +74,6 @@ def test_what_a_model_prints_goes_to_standard_error(stunts, capfd):
         assert values(evaluate(stunts.evaluator(pool), (PRINT, 1))) == [2]
     out, err = capfd.readouterr()
     assert (out, err.count("noise")) == ("", 20000)
-
-
-def test_a_slow_model_that_holds_the_gil_is_not_taken_for_dead(site, stunts, impatient):
-    site.worker()
-    with site.pool() as pool:
-        evaluator = stunts.evaluator(pool)
-        evaluate(evaluator, (FINE, 1), (FINE, 2))
-        assert values(evaluate(evaluator, (HOLD_GIL, 5))) == [10]
-    assert len(stunts.starts(5)) == 1
 
 
 def test_workers_cap_their_threads(monkeypatch):

@@ -85,6 +85,18 @@ def test_from_python_with_copies_that_never_delete(tmp_path, spool):
     assert trips == result.rounds
 
 
+def test_two_journals_share_no_results_and_pending_tasks_outlive_a_tidy_close(tmp_path, spool):
+    def ask(journal):
+        with knolls.Pool(f"files:{spool}", detach=True) as pool, pytest.raises(knolls.ResultsPending):
+            knolls.fit(decay, [1, 1, 0], Y, workers=pool, journal=tmp_path / journal, fingerprint="v1")
+        return {path.name.partition(".")[0] for path in (spool / "tasks").iterdir()}
+
+    keys = ask("one")
+    assert keys
+    assert keys.isdisjoint(ask("two"))
+    assert ask("one") == keys
+
+
 def test_half_copied_duplicate_and_foreign_files_are_never_trusted(ask, spool, stunts, caplog):
     points = [(FINE, n) for n in range(5)]
     assert ask(*points) is None

@@ -1,18 +1,22 @@
 """A master that is stopped, in any way, resumes and repeats nothing."""
 
 import functools
-import signal
+import os
 import subprocess
 import sys
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import numpy as np
+import psutil
 import pytest
-from rig import X, Y, decay, is_gone
+from rig import GATE, X, Y, decay, evaluate, is_gone
 from support import knolls_json, run_knolls, started, strict_json, wait_until
 
 import knolls
 from knolls.batch import run_batch
+from knolls.farm.executors import Executed
 from knolls.journal import Journal
 from knolls_models.fingerprint import fingerprint
 from knolls_protocol.recipe import Recipe
@@ -67,17 +71,35 @@ def test_a_killed_and_then_terminated_master_resumes_on_other_workers(job):
         assert "in use by another knolls master" in run_knolls("fit", job, status=2).stderr
         master.kill()
         wait_until(lambda: all(map(is_gone, stalled())))
+    (draft := job.parent / "job-out/.result.json.0123456789ab.draft").touch()
     options = {"env": {"STALL_AFTER": "9"}, "stdout": subprocess.PIPE}
     with started("fit", job, "--workers", 1, "--width", 2, "--json", **options) as master:
         wait_until(lambda: len(stalled()) == 2)
-        master.send_signal(signal.SIGTERM)
+        # As a queue does it, process by process; and with the echo that `timeout` adds.
+        for member in [*master.children(recursive=True)[::-1], master, master]:
+            with suppress(psutil.NoSuchProcess):
+                member.terminate()
         partial = strict_json(master.communicate()[0])
         assert (master.returncode, partial["converged"]) == (1, False)
         assert "best point so far" in partial["message"]
-    assert all(map(is_gone, stalled()))
+    wait_until(lambda: all(map(is_gone, stalled())))
+    assert not draft.exists()
     assert knolls_json("fit", job, "--workers", 2) == whole
     assert calls(job) == expected
     assert max(expected.values()) == 1
+
+
+@pytest.mark.parametrize("redirection", ["2>&{pipe}", "2>/dev/full", "<&- >&- 2>&-"])
+def test_a_fit_outlives_its_terminal_and_its_log(job, redirection):
+    model = job.with_name("model.py")
+    model.write_text(model.read_text().replace("    return", "    print('\\u00c5')\n    return"))
+    job.write_text('title = "\\u00c5"\n' + JOB)
+    unread, pipe = os.pipe()
+    os.close(unread)
+    shell = "bash", "-c", f'"$@" {redirection.format(pipe=pipe)}', "bash"
+    run_knolls("fit", job, "--workers", 1, prefix=shell, pass_fds=[pipe], env={"PYTHONIOENCODING": "ascii"})
+    os.close(pipe)
+    assert strict_json((job.parent / "job-out/result.json").read_text())["converged"]
 
 
 class Counting:
@@ -115,6 +137,46 @@ def test_new_weights_reuse_results_and_a_new_model_does_not(tmp_path):
     assert first_points() == []
     assert first_points(observed=Y + 0.1, sigma=X + 1) != [(1, 1, 0)]
     assert first_points(scale=2.0) == [(1, 1, 0)]
+
+
+def test_a_pool_runs_the_model_as_it_is_now_under_an_old_fingerprint(tmp_path, monkeypatch):
+    with knolls.Pool(1) as pool:
+
+        def fit(model, journal):
+            return knolls.fit(model, [1], [6], 1, workers=pool, journal=tmp_path / journal, fingerprint="v1")
+
+        with pytest.raises(knolls.ModelError):
+            fit(lambda p: p.misspelt, "one")
+        assert fit(lambda p: 2 * p, "one").values == pytest.approx([3])
+        assert fit(lambda p: 3 * p, "two").values == pytest.approx([2])
+        (tmp_path / "factor").write_text("2")
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setenv("FACTOR", "6")
+        moved = fit(lambda p: p * np.loadtxt("factor") * float(os.environ["FACTOR"]), "three")
+        assert moved.values == pytest.approx([0.5])
+
+
+@pytest.mark.parametrize("local", [True, False])
+def test_results_that_have_arrived_at_ctrl_c_are_stored(stunts, monkeypatch, local):
+    def watch(done, total):
+        if len(stunts.starts()) == 2:
+            stunts.open()
+            raise KeyboardInterrupt
+
+    def wind_down(self, deliver):
+        threads.shutdown()
+        winding(self, deliver)
+
+    # Neither may depend on how busy this machine is.
+    winding = Executed.wind_down
+    monkeypatch.setattr(Executed, "wind_down", wind_down)
+    monkeypatch.setattr("knolls.farm.farm._WIND_DOWN_SECONDS", 60)
+    with ThreadPoolExecutor(2) as threads, knolls.Pool(2 if local else threads) as pool:
+        evaluator = stunts.evaluator(pool, journal=Journal(None))
+        evaluator.watch = watch
+        with pytest.raises(KeyboardInterrupt):
+            evaluate(evaluator, *[(GATE, n) for n in range(2 + local)])
+    assert len(evaluator.journal) == len(stunts.starts()) == 2
 
 
 def test_a_failure_that_ended_a_fit_is_tried_again(tmp_path):
@@ -183,11 +245,12 @@ def test_a_fingerprint_follows_closures_and_the_users_modules(tmp_path, monkeypa
 
     module = __import__("constants_of_mine")
     monkeypatch.setitem(sys.modules, "constants_of_mine", module)
-    before = fingerprint(importing), fingerprint(lambda p: p * module.MASS)
+    before = fingerprint(importing), fingerprint(lambda p: p * module.MASS), fingerprint([module])
     (tmp_path / "constants_of_mine.py").write_text("MASS = 2\n")
     module.MASS = 2
     assert fingerprint(importing) != before[0]
     assert fingerprint(lambda p: p * module.MASS) != before[1]
+    assert fingerprint([module]) != before[2]
 
 
 FITTER = """

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing.pool import ThreadPool
 
 import numpy as np
 import psutil
@@ -29,13 +30,11 @@ def expected():
     return fit()
 
 
-def test_local_processes_and_a_pool_that_is_used_again(expected):
-    with knolls.Pool(2) as pool:
-        assert fit(workers=pool) == expected
-        for scale in (1, 2):
-            assert fit(lambda p, scale=scale: scale * decay(p), workers=pool)[0] == pytest.approx(
-                expected[0] / scale
-            )
+def test_local_processes_that_several_threads_share(expected):
+    with knolls.Pool(2) as pool, ThreadPoolExecutor(2) as threads:
+        same, halved = threads.map(lambda k: fit(lambda p: k * decay(p), workers=pool), (1, 2))
+    assert same == expected
+    assert halved[0] == pytest.approx(expected[0] / 2)
 
 
 def test_remote_workers_of_which_one_is_killed(site, expected, tmp_path, impatient):
@@ -62,6 +61,14 @@ def test_executors(expected):
         assert fit(lambda p: decay(p), workers=processes.map) == expected
 
 
+def test_an_executor_that_breaks_or_loses_the_order_fails_no_evaluation():
+    processes = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+    with processes, pytest.raises(knolls.InputError, match="has stopped"):
+        fit(lambda p: os._exit(1), workers=processes)
+    with ThreadPool(2) as threads, pytest.raises(knolls.InputError, match="order"):
+        fit(workers=threads.imap_unordered)
+
+
 def test_a_map_is_called_once_a_round_and_sees_every_point(expected):
     rounds = []
 
@@ -82,11 +89,12 @@ def argon(tmp_path_factory):
 
 
 def test_the_argon_job_on_local_workers(argon, tmp_path):
-    assert knolls_json("fit", argon[0], "--workers", 3, "--out", tmp_path) == argon[1]
+    assert knolls_json("fit", argon[0], "--workers", 2, "--width", 3, "--out", tmp_path) == argon[1]
 
 
 def test_the_argon_job_on_zeromq_workers(argon, tcp, tmp_path):
-    workers = [tcp.worker("a"), tcp.worker("b", slots=2)]
+    workers = [tcp.worker("a"), tcp.worker("b")]
+    wait_until(lambda: tcp.said("a") and tcp.said("b"))
     options = "--workers", tcp.address, "--key", tcp.key, "--width", 3, "--out", tmp_path / "out"
     assert knolls_json("fit", argon[0], *options) == argon[1]
     assert [worker.wait(60) for worker in workers] == [0, 0]
@@ -99,17 +107,20 @@ def test_the_argon_job_under_mpi(argon, tmp_path):
     assert strict_json(done.stdout) == argon[1]
 
 
-def test_dask(argon, expected, tmp_path):
+def test_dask(expected, tmp_path):
     from distributed import Client, LocalCluster
 
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {"n_workers": 1, "threads_per_worker": 2, "host": "127.0.0.1", "dashboard_address": None}
+    run_knolls("init", "decay", tmp_path / "decay")
+    command = "fit", tmp_path / "decay/job.toml", "--width", 3, "--workers"
     with LocalCluster(**options, local_directory=str(tmp_path)) as cluster, Client(cluster) as client:
         assert fit(lambda p: decay(p), workers=client) == expected
         address = cluster.scheduler_address.replace("tcp", "dask")
-        assert (
-            knolls_json("fit", argon[0], "--workers", address, "--width", 3, "--out", tmp_path / "o")
-            == argon[1]
-        )
+        assert knolls_json(*command, address) == knolls_json(*command, 0, "--out", tmp_path / "here")
+        with knolls.Pool(client) as pool:
+            client.close()
+            with pytest.raises(knolls.InputError, match="cluster has stopped"):
+                fit(workers=pool)
 
 
 def test_under_mpi_a_model_may_crash_or_hang_and_idle_ranks_rest(stunts):
@@ -118,13 +129,13 @@ import time, psutil, knolls
 from rig import *
 with knolls.Pool("mpi") as pool:
     stunts = Stunts({str(stunts.folder)!r})
-    answers = evaluate(stunts.evaluator(pool, timeout=3), (SEGFAULT, 1), (HANG, 2), (EXIT, 3), (FINE, 4))
+    answers = evaluate(stunts.evaluator(pool, timeout=2), (SEGFAULT, 1), (HANG, 2), (EXIT, 3), (FINE, 4))
     print([answer.values[0] for answer in answers[3:]] == [8], *[bool(a.error) for a in answers])
     ranks = psutil.Process().parent().children()
     used = lambda: [sum(rank.cpu_times()[:2]) for rank in ranks]
     before = used()
-    evaluate(stunts.evaluator(pool), (HOLD_GIL, 3))
-    print(len(ranks), max(b - a for a, b in zip(before, used())) < 0.3)
+    evaluate(stunts.evaluator(pool), (HOLD_GIL, 2))
+    print(len(ranks), max(b - a for a, b in zip(before, used())) < 0.2)
 """
     command = [MPIEXEC, "-n", "3", sys.executable, "-c", script]
     done = subprocess.run(command, cwd=ROOT / "tests", capture_output=True, text=True)

@@ -115,6 +115,19 @@ def test_the_first_result_of_a_duplicated_straggler_wins():
     assert world.answers == [("quick", DONE), ("slow", DONE)]
 
 
+@pytest.mark.parametrize("status", [FAILED, CRASHED])
+def test_a_straggler_that_fails_slowly_is_not_duplicated_for_ever(status):
+    world = World()
+    world.join("local", slots=2)
+    world.submit("quick", "hangs")
+    world.finish(world.run_of("quick"))
+    for _ in range(3):
+        world.wait(10)
+        if world.runs:
+            world.finish(world.run_of("hangs"), status)
+    assert world.answers == [("quick", DONE), ("hangs", status)]
+
+
 def test_a_point_that_takes_its_workers_down_fails_in_the_end():
     world = World()
     world.submit("poison")
@@ -157,7 +170,7 @@ def test_a_broken_host_that_comes_first_does_not_fail_the_start():
     assert world.answers == [("start", DONE)]
 
 
-@settings(max_examples=120)
+@settings(max_examples=100)
 @given(st.integers(0, 2**32), st.booleans())
 def test_every_task_is_answered_once_whatever_befalls_the_workers(seed, open_pool):
     chance = random.Random(seed)

@@ -7,9 +7,10 @@ import threading
 import time
 from contextlib import ExitStack, suppress
 
+import numpy as np
 import psutil
 import pytest
-from rig import FINE, GATE, STALL_ONCE, await_slots, evaluate, is_gone, meanwhile, values
+from rig import FINE, GATE, HOLD_GIL, STALL_ONCE, await_slots, evaluate, is_gone, meanwhile, values
 from support import wait_until
 
 from knolls.evaluator import Evaluator
@@ -98,17 +99,25 @@ def test_a_host_where_every_task_fails_is_set_aside(site, stunts, caplog):
     assert "is set aside: RuntimeError: libscatter.so is missing" in caplog.text
 
 
-def test_idle_workers_stay_and_rest_while_the_master_thinks(site, stunts, impatient, caplog):
-    worker = site.worker("", "--wait", 3)
-    with site.pool() as pool:
-        evaluator = stunts.evaluator(pool)
-        evaluate(evaluator, (FINE, 1))
-        time.sleep(2)
-        family = [worker, *worker.children(recursive=True)]
-        before = sum(sum(process.cpu_times()[:2]) for process in family)
+def test_workers_rest_and_stay_while_a_model_holds_the_gil_or_the_master_thinks(
+    tcp, files, stunts, impatient, caplog
+):
+    """The two transports go side by side, to share the waiting."""
+    with tcp.pool() as near, files.pool() as far:
+        workers = [tcp.worker("tcp", "--wait", 3), files.worker("files", "--wait", 3)]
+        first, second = stunts.evaluator(near), stunts.evaluator(far)
+        with meanwhile(first, (FINE, 1), (HOLD_GIL, 4)) as round_:
+            assert values(evaluate(second, (FINE, 1), (HOLD_GIL, 4))) == values(round_.result(60)) == [2, 8]
+        assert len(stunts.starts(4)) == 2
+        families = [[worker, *worker.children(recursive=True)] for worker in workers]
+
+        def used():
+            return np.array([sum(sum(member.cpu_times()[:2]) for member in family) for family in families])
+
+        before = used()
         time.sleep(4)
-        assert sum(sum(process.cpu_times()[:2]) for process in family) - before < 0.4
-        assert values(evaluate(evaluator, (FINE, 2))) == [4]
+        assert max(used() - before) < 0.4
+        assert values([*evaluate(first, (FINE, 2)), *evaluate(second, (FINE, 2))]) == [4, 4]
     assert "Lost" not in caplog.text
 
 

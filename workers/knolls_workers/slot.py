@@ -19,12 +19,19 @@ class Launcher:
         self._threads = threads
         self._start()
 
+    def is_outdated(self) -> bool:
+        """Whether this process has changed its working directory or its environment since the start."""
+        return self._surroundings != _surroundings()
+
+    def restart(self) -> None:
+        self.close()
+        self._start()
+
     def launch(self, channel: socket.socket, lifeline: socket.socket) -> None:
         try:
             socket.send_fds(self._control, [b"+"], [channel.fileno(), lifeline.fileno()])
         except ConnectionError:
-            self.close()
-            self._start()
+            self.restart()
             socket.send_fds(self._control, [b"+"], [channel.fileno(), lifeline.fileno()])
         self._used = True
 
@@ -38,7 +45,7 @@ class Launcher:
         self._process.wait()
 
     def _start(self) -> None:
-        self._used = False
+        self._used, self._surroundings = False, _surroundings()
         self._control, theirs = socket.socketpair()
         with theirs:
             # A session of its own keeps Ctrl-C for the master. What models print goes to standard error.
@@ -50,6 +57,12 @@ class Launcher:
                 env=model_environment(self._threads),
                 start_new_session=True,
             )
+
+
+def _surroundings() -> tuple[str, dict[str, str]]:
+    with suppress(OSError):
+        return os.getcwd(), dict(os.environ)
+    return "", dict(os.environ)
 
 
 class Slot:

@@ -78,6 +78,10 @@ class Supervisor:
             self._fill_slots()
         elif isinstance(message, Load):
             self._load = message
+            if not self._busy and self._launcher.is_outdated():
+                for slot in list(self._idle):
+                    self._discard(slot)
+                self._launcher.restart()
             try:
                 self._timeout = Recipe.unpack(message.recipe).timeout
             except ProtocolError:

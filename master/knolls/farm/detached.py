@@ -30,7 +30,7 @@ class Detached(Backend):
         self._tasks: dict[str, bytes] = {}
         self._tickets: dict[str, list[int]] = {}
         self._damaged: set[Entry] = set()
-        self._pending = False
+        self._left: set[str] = set()
 
     def submit(self, recipe: Recipe, ticket: int, task: bytes, kind: int) -> None:
         self._recipe = recipe
@@ -42,7 +42,7 @@ class Detached(Backend):
         if self._take_results(deliver):
             return
         self._leave_tasks()
-        self._pending = True
+        self._left = set(self._tasks)
         address = shlex.quote(f"files:{self._folder}")
         waiting = "1 task is" if len(self._tasks) == 1 else f"{len(self._tasks)} tasks are"
         raise ResultsPending(
@@ -57,7 +57,7 @@ class Detached(Backend):
 
     def close(self, finished: bool) -> None:
         try:
-            if finished and not self._pending:
+            if finished and not self._left:
                 self._spool.finish()
         finally:
             self._lock.release()
@@ -92,6 +92,7 @@ class Detached(Backend):
             for entry in spool.entries(box):
                 if entry.key in answered:
                     spool.remove(box, entry)
+        self._left -= answered
         return bool(answered)
 
     def _leave_tasks(self) -> None:

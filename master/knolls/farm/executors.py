@@ -2,7 +2,7 @@
 
 import queue
 from collections.abc import Callable, Iterable
-from concurrent.futures import CancelledError
+from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import suppress
 from typing import Any
 
@@ -25,6 +25,11 @@ def slots_of(executor: object) -> int:
     return next((size for size in sizes if isinstance(size, int) and size > 0), 1)
 
 
+def _lost(error: BaseException) -> InputError:
+    cause = str(error).partition("\n")[0].rstrip(".") or "its tasks were cancelled"
+    return InputError(f"The executor or cluster has stopped: {cause}. Start it anew, and fit again.")
+
+
 class Executed(Backend):
     def __init__(self, executor: Any) -> None:
         self._executor = executor
@@ -36,12 +41,12 @@ class Executed(Backend):
         self._done = 0
 
     def submit(self, recipe: Recipe, ticket: int, task: bytes, kind: int) -> None:
-        if recipe is not self._recipe:
-            self._recipe, self._guest = recipe, self._share(Guest(recipe))
         try:
+            if recipe is not self._recipe:
+                self._recipe, self._guest = recipe, self._share(Guest(recipe))
             future = self._futures[ticket] = self._start(task)
-        except RuntimeError as error:
-            raise InputError(f"The executor takes no more tasks ({error}). Give the fit a new one.") from None
+        except Exception as error:
+            raise _lost(error) from error
         future.add_done_callback(lambda _: self._finished.put(ticket))
 
     def collect(self, deliver: Deliver) -> None:
@@ -52,14 +57,17 @@ class Executed(Backend):
         if (future := self._futures.pop(ticket, None)) is not None:
             try:
                 result = future.result()
-            except (Exception, CancelledError) as error:
+            except (BrokenExecutor, CancelledError) as error:
+                raise _lost(error) from error  # It says nothing of the point, so the solver must not hear it.
+            except Exception as error:
                 result = Result("", "", UNFIT, error=f"the executor failed: {describe(error)}")
             self._done += 1
             deliver(ticket, result, "")
 
     def wind_down(self, deliver: Deliver) -> None:
-        while not self._finished.empty():
-            self.collect(deliver)
+        with suppress(InputError):  # Ctrl-C may have ended the executor's processes too.
+            while not self._finished.empty():
+                self.collect(deliver)
 
     def withdraw(self) -> None:
         while self._futures:
@@ -120,6 +128,8 @@ class Mapped(Backend):
     """`workers(function, points)`, called once a round. For a plain model these are plain arrays."""
 
     def __init__(self, mapper: Callable[[Callable[[Any], Any], list[Any]], Iterable[Any]]) -> None:
+        if "unordered" in getattr(mapper, "__name__", ""):
+            raise InputError("workers(function, points) must keep the points' order. Use `map` or `imap`.")
         self._mapper = mapper
         self.slots = slots_of(getattr(mapper, "__self__", None))
         self._guest: Guest | None = None

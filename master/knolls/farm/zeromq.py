@@ -57,8 +57,9 @@ class ZeroMQTransport:
             link.bind(address if everywhere or ":" in host else f"tcp://{_resolve(host)}:{port}")
         except (zmq.ZMQError, OSError) as error:
             self._end()
+            cause = str(error.strerror).partition(" (")[0]
             raise InputError(
-                f"Cannot listen on {address}: {error.strerror}. Choose a free port, and an address of "
+                f"Cannot listen on {address}: {cause}. Choose a free port, and an address of "
                 "this machine or * for all of them."
             ) from None
 
