@@ -68,7 +68,7 @@ def test_instruments_files_fit_with_no_start(cases, fits, tmp_path, pattern, giv
         if longest:
             assert fit["lifetimes"][2]["value"] == pytest.approx(longest, rel=0.05)
         else:
-            assert "barely resolved" in fit["notes"][0]
+            assert "barely resolved" in " ".join(fit["notes"])
 
 
 def test_the_fit_of_dquickltfit_is_found(cases, fits, tmp_path):

@@ -179,6 +179,14 @@ def test_a_start_that_leads_nowhere_gives_way_to_a_guessed_one(monkeypatch):
     assert "began again" in fit.notes[0]
 
 
+def test_a_sloping_background_is_no_lifetime():
+    counts = spectrum([0.3], [100], noise=False).counts
+    counts += spectrum([500], [100], background=0, noise=False).counts
+    fit = pals.fit(counts, **{**GIVEN, "lifetimes": [0.3, 20]})
+    assert not fit.converged
+    assert "ran away" in fit.message
+
+
 def test_a_lifetime_that_runs_away_is_not_convergence():
     fit = pals.fit(
         spectrum([1e-5, 1.0], [30, 70], time_zero=49.9, noise=False),

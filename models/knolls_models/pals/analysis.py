@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from knolls_models.pals.cycle import AMPLE, FINE, NEAR, ROUGH, Cycle, fit_cycle
-from knolls_models.pals.guess import guess_again
+from knolls_models.pals.guess import MOST_GAUSSIANS, guess_again
 from knolls_models.pals.lineshape import Curves
 from knolls_models.pals.model import Model, Window
-from knolls_models.pals.plan import Plan
+from knolls_models.pals.plan import Plan, make_plan
 from knolls_models.pals.settings import SHARP, Components, Range, Settings, Value
-from knolls_models.pals.starts import in_start_order, scattered
+from knolls_models.pals.starts import CLOSE, in_start_order, scattered
 from knolls_solver.problem import Matrix, Vector
 from knolls_solver.problem import Settings as Effort
 
@@ -46,6 +46,10 @@ class Analysis:
     """Whether the given start led nowhere, and gave way to a guessed one."""
 
     @property
+    def sound(self) -> bool:
+        return not self.failure and self.final.physical
+
+    @property
     def deviance(self) -> float:
         counts = self.plan.window.counts
         expected = np.maximum(self.expected, min(float(self.variances.min()), 1.0) / 10)
@@ -65,13 +69,22 @@ class Analysis:
 def analyse(plan: Plan, settings: Settings, attempt: int = 0) -> Analysis:
     """Attempt 0 starts where the plan does, and each later one from its own scattered values."""
     given = _from(scattered(plan.start, attempt), plan, settings, attempt)
-    if not given.failure or attempt or not settings.components:
+    if attempt:
         return given
-    guessed = _from(guess_again(plan.window, plan.start), plan, settings, attempt)
-    spent = given.evaluations + guessed.evaluations
-    if guessed.failure or guessed.deviance >= given.deviance:
-        return replace(given, evaluations=spent)
-    return replace(guessed, evaluations=spent, restarted=True)
+    if given.failure and settings.components:
+        guessed = _from(guess_again(plan.window, plan.start), plan, settings, attempt)
+        spent = given.evaluations + guessed.evaluations
+        if not guessed.failure and guessed.deviance < given.deviance:
+            return replace(guessed, evaluations=spent, restarted=True)
+        given = replace(given, evaluations=spent)
+    if not given.sound and settings.resolution is None and settings.gaussians is None:
+        # A component that one guessed resolution has no use for may be well placed under another.
+        for count in sorted(set(range(1, MOST_GAUSSIANS + 1)) - {len(plan.start.resolution.fwhm)}):
+            other = make_plan(plan.channels.spectrum, settings._replace(gaussians=count))
+            found = _from(other.start, other, settings, attempt)
+            if found.sound and found.deviance < given.deviance + CLOSE:
+                return found
+    return given
 
 
 def _from(start: Model, plan: Plan, settings: Settings, attempt: int) -> Analysis:

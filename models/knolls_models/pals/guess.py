@@ -111,9 +111,11 @@ def _best(window: Window, starts: list[Model]) -> Cycle:
 
 
 def _sound(cycle: Cycle) -> bool:
-    """A lifetime far below the resolution only patches up the shape of the peak."""
-    shortest = min(values(cycle.model.components.lifetimes))
-    return cycle.converged and cycle.physical and shortest > _fwhm(cycle.model) / 10
+    """A lifetime far below the resolution only patches up the peak, and a Gaussian far above it the decay."""
+    model = cycle.model
+    fitted = [fwhm.value for fwhm in model.resolution.fwhm if not fwhm.fixed] or [1.0]
+    apart = min(values(model.components.lifetimes)) > _fwhm(model) / 10 and max(fitted) < 10 * min(fitted)
+    return cycle.converged and cycle.physical and apart
 
 
 def _adequate(cycle: Cycle) -> bool:

@@ -38,7 +38,7 @@ class Variables:
 
         # Outside these limits a term is no longer told from a spike, or from the background.
         lower, upper = np.full(len(units), -np.inf), np.full(len(units), np.inf)
-        lower[at.lifetimes], upper[at.lifetimes] = np.log(width / 100), np.log(100 * span)
+        lower[at.lifetimes], upper[at.lifetimes] = np.log(width / 100), np.log(10 * span)
         lower[at.fwhm], upper[at.fwhm] = np.log(width / 100), np.log(max(span, 10 * width))
         lower[at.sigmas] = 0
         self.lower = np.minimum(1 + (lower - self._origin)[self.free] / self._units, 1)
