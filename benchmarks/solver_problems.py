@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from zlib import crc32
 
@@ -94,7 +95,7 @@ def nist(folder: Path = NIST) -> Iterator[Case]:
             for start in (0, 1):
                 yield Case(
                     f"{name}/{start + 1}",
-                    lambda b, x=np.squeeze(x), formula=formula: formula(b, x),
+                    partial(formula, x=np.squeeze(x)),
                     table[:, start],
                     np.log(y) if name == "Nelson" else y,
                     values=table[:, 2],
@@ -256,7 +257,7 @@ def _decays(count: int, random: np.random.Generator) -> Case:
 
 
 def second_suite(seed: int = 0) -> Iterator[Case]:
-    """The classics from their own starts, from perturbed ones and in boxes; then sums of 20 to 50 parameters."""
+    """The classics from their own starts, from perturbed ones and in boxes; sums of 20 to 50 parameters."""
     random = np.random.default_rng(seed)
     for name, residuals, given, minimum in _classics():
         start = np.array(given, dtype=float)

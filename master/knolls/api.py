@@ -101,6 +101,7 @@ def fit(
         shown = stack.enter_context(showing(Progress())) if progress else None
         store = None if journal is None else stack.enter_context(Journal(journal))
         spec = stack.enter_context(identified(spec, store, fingerprint))
+        stack.enter_context(spec.running())
         pool = stack.enter_context(pool_for(workers, key))
         evaluator = Evaluator(spec, pool, store)
         solution = drive(searching, evaluator, width=width, max_time=max_time, progress=shown)

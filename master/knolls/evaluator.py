@@ -107,7 +107,7 @@ class Evaluator:
                 flawed = bool(answer.note) or not np.isfinite(answer.values).all()
                 self.journal.store(key, pack([result.value, error, read]), flawed=flawed)
 
-        with borrowed(self.pool) as (backend, tickets):
+        with self.spec.running(), borrowed(self.pool) as (backend, tickets):
             if backend.detached and (self.journal is None or self.journal.path is None):
                 raise InputError("A detached fit must remember its earlier rounds. Give it journal=PATH.")
             waiting = dict(zip(islice(tickets, len(missing)), missing, strict=True))

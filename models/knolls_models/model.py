@@ -1,6 +1,7 @@
 """What a model is: a recipe and a division into tasks for the master, a callable for the worker."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -55,6 +56,8 @@ class ModelSpec:
     measured: Columns = field(default_factory=dict)
     """Observed values and sigmas. They reach the factory as `config["measured"]`, but do not belong to the
     recipe's fingerprint: a stored result outlives a change to any that its `read` does not name."""
+    running: Callable[[], AbstractContextManager[object]] = nullcontext
+    """Encloses each stretch in which the model is at work, and its user is not."""
 
     @property
     def size(self) -> int:

@@ -61,7 +61,7 @@ def within(linear: Linearisation, damping: float, step: Vector, below: Vector, a
 def on_grid(
     objective: Objective, point: Vector, linear: Linearisation, damping: float, step: Vector
 ) -> Vector:
-    """Round a step as the model's input format will, the costliest parameter first, and let the others adapt."""
+    """Round a step as the model's input format will, the costliest parameter first; the others adapt."""
     below, above = objective.room(point)
     goal, slight = step, 0.01 * linear.gain(step)
     for _ in range(len(step)):

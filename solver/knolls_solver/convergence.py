@@ -9,7 +9,6 @@ from knolls_solver.local import SIGNIFICANT, Local
 from knolls_solver.objective import Objective, Point
 from knolls_solver.problem import Matrix, Vector
 from knolls_solver.stepping import Scales, grain
-from knolls_solver.tune import K
 
 _DIGITS = 2e-7
 _SLIGHT = 1e-3
@@ -23,6 +22,8 @@ _STALLED = 0.03
 """Where no step works, the point stands for the minimum if that is within this share of an error."""
 _COARSE = 0.3
 """The same, where the model's input format allows no nearer point."""
+_ERRORS, _SHIFT = 1e-4, 3e-7
+"""The shares by which one-sided differences may change the errors and the values."""
 
 ONE_SIDED = 1e-7
 """The share by which one-sided differences of a smooth model are wrong."""
@@ -95,7 +96,7 @@ class Judge:
         return self.crawled
 
     def _vanishes(self, local: Local) -> bool:
-        """Parameters that tend to 0 with the residuals keep no digits to judge, but do not come back either."""
+        """Parameters that tend to 0 with the residuals keep no digits to judge, but do not come back."""
         scales, small = self._scales, False
         if not scales.observed and local.here.chi2**0.5 <= _TINY * scales.magnitude:
             values, step = np.abs(local.here.parameters[local.objective.free]), np.abs(local.newton)
@@ -107,12 +108,12 @@ class Judge:
 
 def one_sided_suffices(local: Local, scales: Scales, margin: float = 1.0) -> bool:
     """Whether one-sided differences give the errors four digits here, and the values six."""
-    if not scales.smooth or not local.resolution <= margin * K.enough:
+    if not scales.smooth or not local.resolution <= margin * _ERRORS:
         return False
     linear, left = local.linear, max(local.here.chi2 - local.gain, 0.0)
     spread = 0.5 * local.faked / linear.singular_values**2 * (left / len(local.here.residuals)) ** 0.5
     shifts = linear.scale * np.sqrt(linear.vectors**2 @ spread**2)
-    return bool((shifts <= margin * K.shift * np.abs(local.here.parameters[local.objective.free])).all())
+    return bool((shifts <= margin * _SHIFT * np.abs(local.here.parameters[local.objective.free])).all())
 
 
 def too_coarse(local: Local) -> str:

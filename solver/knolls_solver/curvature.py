@@ -11,7 +11,13 @@ from knolls_solver.linear import Linearisation, Reduced, length
 from knolls_solver.local import Local
 from knolls_solver.objective import Point
 from knolls_solver.problem import Matrix, Vector
-from knolls_solver.tune import K
+
+_SHARPEST = 0.75
+"""The longest correction of a step, as a share of it, that a second-order term can still describe."""
+_ALIGNED = 0.8
+"""The squared cosine above which a step counts as going on along the last."""
+_QUICK = 0.2
+"""While steps remove this share of chi2, S is not worth learning (Fletcher and Xu, 1987)."""
 
 
 class Bend:
@@ -43,12 +49,12 @@ class Bend:
         if linear is local.linear:
             excess[local.blurred] = 0
         change, size = -linear.step(damping, projections=excess), length(step / linear.scale)
-        if not length(change / linear.scale) <= K.sharp * size:
+        if not length(change / linear.scale) <= _SHARPEST * size:
             return step
         if self._back is not None:
             back = self._back[0]
             share = self._share(step, back)
-            if (share * length(back / linear.scale)) ** 2 > K.tensor * size**2:
+            if (share * length(back / linear.scale)) ** 2 > _ALIGNED * size**2:
                 # The change lengthens the step by a factor u = 1 + q u^2, and itself grows by u^2.
                 q = self._share(change, back) / share
                 change *= (2 / (1 + (1 - 4 * q) ** 0.5) if q < 0.25 else 0.5 / q) ** 2
@@ -97,7 +103,7 @@ class Stiffness:
     def learn(self, local: Local, before: Local) -> None:
         here, linear = local.here, local.linear
         fall = before.here.chi2 - here.chi2
-        if fall > K.slow * before.here.chi2:
+        if fall > _QUICK * before.here.chi2:
             self._matrix, self._useful = None, False
             return
         step = (here.parameters - before.here.parameters)[local.objective.free]

@@ -17,10 +17,17 @@ from knolls_solver.problem import Vector
 from knolls_solver.rules import StepRule
 from knolls_solver.stepping import Scales
 from knolls_solver.trials import Outcome, Trial, assess, attempt, choose
-from knolls_solver.tune import K
 
 _SAME = 1e-5
 """A Jacobian still holds after a step of this share of the lengths over which it changes."""
+_CHORDS = 2
+"""How often a trial that left the valley's floor is mended, before a new Jacobian is taken there."""
+_KEPT = 0.1
+"""The share of its value that a damped step leaves a parameter on its way to 0."""
+_FREED = 0.05
+"""Below this share of its start, it may cross."""
+_BENT = 0.01
+"""The model counts as straight as far as the linear one misses only this share of its change."""
 _TRIES = 60
 _DOUBTFUL_TRIES = 10
 """After so many failed rounds, a Jacobian that could be better is to blame."""
@@ -91,7 +98,7 @@ class Descent:
                 return False
             outcomes = yield from self._try(local, first, trials, plan, may_leap)
             outcome = choose(local, outcomes, self._waves)
-            for _ in range(K.chords):
+            for _ in range(_CHORDS):
                 if outcome.mend is None or outcome.there.chi2 < here.chi2 or not self._waves(outcome.stencil):
                     break
                 mended = outcome.trial._replace(
@@ -150,14 +157,14 @@ class Descent:
             yield Trial(step, objective.moved(x, bent), damping)
 
     def _signed(self, local: Local, linear: Linearisation, damping: float) -> Vector:
-        """A start's sign is knowledge too: a damped step takes a parameter near to 0 before any takes it across."""
+        """A start's sign is knowledge too: damped steps take a parameter near to 0 before they cross it."""
         step = local.step(damping, linear)
-        if self._rule.plain or not K.sign or (not damping and K.sign == 1):
+        if self._rule.plain or not damping:
             return step
         objective = local.objective
         values, start = local.here.parameters[objective.free], objective.start[objective.free]
-        limits = -(1 - K.shrink) * values
-        guarded = (values * start > K.free * start**2) & (start != 0)
+        limits = -(1 - _KEPT) * values
+        guarded = (values * start > _FREED * start**2) & (start != 0)
         guarded &= np.abs(values) * local.reduced.norms > 1e-3 * local.here.chi2**0.5
         if not (guarded & (step * values < limits * values)).any():
             return step
@@ -166,7 +173,7 @@ class Descent:
         held = within(linear, damping, linear.step(damping), below, above)
         if length(held / linear.scale) < 1.2 * length(step / linear.scale):
             return held
-        return step * (limits / step)[guarded & (step * values < 0)].min()
+        return step * float((limits / step)[guarded & (step * values < 0)].min())
 
     def _try(
         self, local: Local, first: Trial, others: Iterator[Trial], plan: _Plan | None, may_leap: bool
@@ -175,18 +182,20 @@ class Descent:
         if self._rule.plain:
             return outcomes
         assessed = [assess(local, outcome) for outcome in outcomes]
-        if self._position.astray and not K.chain:
-            assessed = [a if a.there.chi2 < local.here.chi2 else o for a, o in zip(assessed, outcomes)]
+        if self._position.astray:
+            assessed = [
+                a if a.there.chi2 < local.here.chi2 else o for a, o in zip(assessed, outcomes, strict=True)
+            ]
         self.hopeful |= any(outcome.mend is not None for outcome in assessed)
         return assessed if may_leap else outcomes
 
     def _straight(self, local: Local, outcome: Outcome) -> Vector | float:
-        """A damped step that the linear model foresaw closely vouches for a far longer one, in what it moved."""
+        """A damped step that the linear model foresaw closely vouches for a far longer one like it."""
         if not outcome.trial.damping:
             return 0.0
         change = local.design @ outcome.trial.step
         missed = length(local.here.residuals - outcome.there.residuals - change)
-        growth = (K.grow * length(change) / (missed + 1e-300)) ** 0.5
+        growth = (_BENT * length(change) / (missed + 1e-300)) ** 0.5
         return min(growth, 1e3) * np.abs(outcome.trial.step) if growth > 2 else 0.0
 
     def _waves(self, stencil: Stencil | None) -> int:
@@ -237,11 +246,11 @@ class Descent:
     def _coast(self, local: Local) -> Asking[None]:
         """Go on with Broyden's updates, while that gains more for its time than a new Jacobian would."""
         position, objective, there = self._position, local.objective, self._position.here
-        if self._waves(position.stencil) < K.waves or not there.chi2:
+        if self._waves(position.stencil) < 2 or not there.chi2:
             return
-        pace = K.stale * math.log(local.here.chi2 / there.chi2) / (1 + self._waves(None))
+        pace = math.log(local.here.chi2 / there.chi2) / (1 + self._waves(None))
         design = local.design.copy(order="F")
-        weight = K.broyden  # The change of slope over a step is twice what its chord shows.
+        weight = 2.0  # The change of slope over a step is twice what its chord shows.
         while there.chi2 and pace > 0:
             step = (there.parameters - local.here.parameters)[objective.free]
             dual = step / local.linear.scale**2

@@ -43,7 +43,7 @@ def reduce(design: Matrix, residuals: Vector) -> Reduced:
         block[: len(triangle)] = triangle
         block[len(triangle) :, :count] = design[top : top + height]
         block[len(triangle) :, count] = residuals[top : top + height]
-        triangle = np.linalg.qr(block, mode="r")
+        triangle = np.asarray(np.linalg.qr(block, mode="r"))
     square = np.zeros((count, count + 1))
     square[: len(triangle)] = triangle[:count]
     return Reduced(square[:, :count], square[:, count], np.hypot.reduce(square[:, :count], axis=0, initial=0))

@@ -102,7 +102,7 @@ class Local:
 
     @cached_property
     def variance(self) -> float:
-        """The rise of chi2 that makes one standard error, or less if the data fit better than their sigmas."""
+        """The rise of chi2 that makes one standard error, or less if the data beat their sigmas."""
         scatter = self.here.chi2 / max(self.objective.size - self.linear.rank, 1)
         return scatter if self.objective.problem.sigma is None else min(scatter, 1.0)
 

@@ -47,9 +47,8 @@ class Loop:
         self._first: tuple[Point, Slopes | None] | None = None
         self._determined = False
         """Whether any Jacobian has had full rank."""
-        self._limit = settings.max_iterations
-        if self._limit is None:
-            self._limit = max(_MOST_ITERATIONS, settings.max_evaluations or 0)
+        usual = max(_MOST_ITERATIONS, settings.max_evaluations or 0)
+        self._limit = usual if settings.max_iterations is None else settings.max_iterations
         self.started = False
         """Whether there is a position yet."""
         self.iterations = 0
@@ -182,7 +181,7 @@ class Loop:
             descent.restart()
             self._judge.restart()
             return None
-        jumps = [] if slopes.jumps is None else self.objective.free[slopes.jumps]
+        jumps = self.objective.free[slice(0) if slopes.jumps is None else slopes.jumps]
         settled = reason or self._judge.stalled_at_minimum(local, True)
         if (len(jumps) or not settled) and (yield from self._noisier(local)):
             position.slopes = slopes if slopes.blur is None else None

@@ -75,7 +75,7 @@ class Survey:
             and not (was_rough or self._widened)
             and scales.rough
         ):
-            # Noise is still there when looked at closely, and on the other side. A narrow peak or a jump is not.
+            # Noise is still there from close by, and on the other side. A narrow peak or a jump is not.
             self._loud = reading
             self.probes = probes(scales, x, -np.maximum(_CLOSER * spacing, 30 * scales.finest(x)))
 
@@ -86,7 +86,7 @@ class Survey:
         third, change = _WEIGHTS[1:] @ changes, objective.weighted(changes[-1])
         noise = length(objective.weighted(third))
         if objective.problem.quantize is not None and change.any():
-            # Rounded probes are not quite on their line. They can also make rounded values lie on one exactly.
+            # Rounded probes are not quite on their line, and can make rounded values lie on one exactly.
             aside = jacobian @ (_WEIGHTS[1:] @ (np.array(self.probes) - here.parameters))
             noise = length(objective.weighted(third - np.where(np.isfinite(aside), aside, 0)))
             noise = max(noise, length(objective.weighted(_rounding(ledger[self.probes[-1]].values))))
@@ -99,5 +99,5 @@ def _rounding(values: Vector) -> Vector:
     for digits in range(3, 9):
         whole = values / (last := leading / 10 ** (digits - 1))
         if not (np.abs(whole - np.round(whole)) > 1e-5).any():
-            return np.nan_to_num(last) * (digits > 3) / 12**0.5
+            return np.asarray(np.nan_to_num(last) * (digits > 3) / 12**0.5)
     return np.zeros(len(values))

@@ -6,7 +6,6 @@ So chi2 may rise for a few steps, under a watchdog (Chamberlain, Powell, Lemarec
 
 from knolls_solver.differences import Slopes, Stencil
 from knolls_solver.objective import Point
-from knolls_solver.tune import K
 
 STRIDES = 4
 """The steps that may pass without a new lowest point, or a steep fall towards it."""
@@ -34,11 +33,11 @@ class Position:
 
     @property
     def overdue(self) -> bool:
-        return self._strides >= K.strides
+        return self._strides >= STRIDES
 
     @property
     def may_leap(self) -> bool:
-        return not self._barred and self._strides < K.strides - 1
+        return not self._barred and self._strides < STRIDES - 1
 
     def move(self, there: Point, stencil: Stencil | None = None, flutter: float = 0.0) -> None:
         """chi2 may rise by `flutter` unwatched."""

@@ -7,11 +7,12 @@ import numpy as np
 
 from knolls_solver.linear import Linearisation
 from knolls_solver.problem import Vector
-from knolls_solver.tune import K
 
 _FIRST_RADIUS = 0.3
-_LADDER = (1, 2.5, 0.4, 6, 0.15, 16, 1.6, 0.05, 50, 0.65, 4, 0.01)
+_LADDER = (2.5, 0.4, 6, 0.15, 16, 1.6, 0.05, 50, 0.65, 4, 0.01)
 """The radii of a wide round over the trusted one, the likeliest first."""
+_FARTHEST = 10.0
+"""The largest of those radii."""
 
 
 class StepRule(Protocol):
@@ -26,7 +27,7 @@ class StepRule(Protocol):
         """Learn that `step` lowered chi2 by `fall`, which is -inf if the model failed."""
 
     def restart(self, radius: float | None = None) -> None:
-        """Forget the failures of steps from a Jacobian that has been replaced by a better one; or trust `radius`."""
+        """Forget the failed steps of a Jacobian that a better one has replaced; or trust `radius`."""
 
 
 class TrustRegion:
@@ -39,15 +40,14 @@ class TrustRegion:
         self.radius = 0.0
 
     def dampings(self, linear: Linearisation) -> Iterator[float]:
-        self.radius = self.radius or K.first * len(linear.scale) ** K.rootn
+        self.radius = self.radius or _FIRST_RADIUS * len(linear.scale) ** 0.5
         self.radius = min(self.radius, self._most)
         yield (first := linear.damping_for(self.radius))
         tried = {first}
         base = min(self.radius, float(np.linalg.norm(linear.components())))
-        for factor in K.ladder:
-            if (
-                damping := linear.damping_for(min(base * factor, self._most, max(base, K.reach)))
-            ) not in tried:
+        for factor in _LADDER:
+            damping = linear.damping_for(min(base * factor, self._most, max(base, _FARTHEST)))
+            if damping not in tried:
                 tried.add(damping)
                 yield damping
 
@@ -56,16 +56,16 @@ class TrustRegion:
         if not fall > 0.25 * gain:
             self.radius = min(self.radius, length) * (0.5 if fall > -gain else 0.3)
         elif fall > 0.75 * gain:
-            self.radius = max(min(2 * length, K.most * len(step) ** 0.5), min(self.radius, K.first))
+            self.radius = max(min(2 * length, len(step) ** 0.5), min(self.radius, _FIRST_RADIUS))
         else:
             self.radius = length
 
     def restart(self, radius: float | None = None) -> None:
-        self.radius = radius or max(self.radius, K.first)
+        self.radius = radius or max(self.radius, _FIRST_RADIUS)
 
 
 class Fletcher:
-    """Fletcher's rule (1971), as I-NoLLS used it. Lambda is in the parameters' own units, and enters squared."""
+    """Fletcher's rule (1971), as in I-NoLLS. Lambda is in the parameters' own units, and enters squared."""
 
     plain = True
 

@@ -17,7 +17,6 @@ import numpy as np
 from knolls_solver.linear import EPSILON, length
 from knolls_solver.objective import Objective, Point
 from knolls_solver.problem import Mask, Vector
-from knolls_solver.tune import K
 
 _FIRST = 1e-6
 """The relative step while nothing is known."""
@@ -155,8 +154,8 @@ class Scales:
     def units(self, point: Vector) -> Vector:
         """The scaling of the trust region: each parameter's value, within limits that its column sets."""
         values, whole = np.abs(point[self.objective.free]), self._whole
-        units = np.maximum(values, np.minimum(K.floor * whole, self.typical))
-        return np.maximum(np.minimum(units, K.cap * self._cancelling * whole), self.straight)
+        units = np.maximum(values, np.minimum(0.5 * whole, self.typical))
+        return np.maximum(np.minimum(units, 10 * self._cancelling * whole), self.straight)
 
     def lengths(self, point: Vector) -> Vector:
         """L."""
@@ -179,7 +178,8 @@ class Scales:
 
     def finest(self, point: Vector) -> Vector:
         """The shortest steps that should change what the model sees."""
-        return 8 * np.spacing(np.abs(point[self.objective.free])) + 1.5 * grain(self.objective, point)
+        spacing: Vector = np.spacing(np.abs(point[self.objective.free]))
+        return 8 * spacing + 1.5 * grain(self.objective, point)
 
     def spacing(self, point: Vector) -> Vector:
         """For the noise probes: wide enough to cross a printed digit, too narrow for a third derivative."""

@@ -26,7 +26,7 @@ def summarise(
     sharpened: float = 1.0,
     reduced: Reduced | None = None,
 ) -> Solution:
-    """Without a Jacobian the errors are NaN. `blur` is as in `Solution`; by default, that of a smooth model."""
+    """Without a Jacobian the errors are NaN. `blur` is as in `Solution`; by default, a smooth model's."""
     free, names, values = objective.free, objective.names, point.parameters
     if blur is None:
         blur = np.full(len(names), 0.0 if objective.problem.analytic else ONE_SIDED)

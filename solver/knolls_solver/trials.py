@@ -13,10 +13,13 @@ from knolls_solver.linear import length
 from knolls_solver.local import SIGNIFICANT, Local
 from knolls_solver.objective import Point
 from knolls_solver.problem import Request, Vector
-from knolls_solver.tune import K
 
 _DARING = (3.0, 0.5, 0.15)
 """The radii of the last steps to be tried."""
+_MEND = 0.1
+"""The longest step back to a valley's floor, as a share of the trial that left it."""
+_TRUST = 0.4
+"""What such a step's promise counts for, beside a gain in hand."""
 
 
 class Trial(NamedTuple):
@@ -81,7 +84,7 @@ def assess(local: Local, outcome: Outcome) -> Outcome:
     there, gain = outcome.there, local.linear.gain(outcome.trial.step)
     if not local.here.chi2 - 0.75 * gain < there.chi2 < np.inf or gain < SIGNIFICANT * local.flutter:
         return outcome
-    promise, mend = _mended(local, outcome.trial, there, K.leap)
+    promise, mend = _mended(local, outcome.trial, there, _MEND)
     if not promise < min(there.chi2 - 0.25 * gain, local.here.chi2 - 0.5 * gain):
         return outcome
     return outcome._replace(promise=promise, mend=mend)
@@ -109,7 +112,7 @@ def dare(local: Local, rough: bool, ledger: Ledger) -> Asking[Point | None]:
 
 
 def _mended(local: Local, trial: Trial, there: Point, share: float) -> tuple[float, Vector]:
-    """The step, at most `share` of the trial's, that undoes what the linear model missed; and chi2 after it."""
+    """The step, at most `share` of the trial's, that undoes what the linear model missed; and its chi2."""
     linear, reduced, step = local.linear, local.reduced, trial.step
     pull = there.residuals @ local.design
     excess = linear.project(pull - (reduced.rotated - reduced.factor @ step) @ reduced.factor)
@@ -137,7 +140,7 @@ def choose(local: Local, outcomes: list[Outcome], waves: Callable[[Stencil | Non
             gain = max(local.gain, fall, 1e-300)
             return -math.log1p(-fall / (gain + 1e-3 * min(chi2, gain) + 1e-15 * gain))
 
-        best = max(progress(outcome.there.chi2), K.discount * progress(outcome.promise))
+        best = max(progress(outcome.there.chi2), _TRUST * progress(outcome.promise))
         return best / (1 + waves(outcome.stencil))
 
     if lower := [outcome for outcome in outcomes if outcome.promise < local.here.chi2 - local.flutter]:

@@ -139,6 +139,15 @@ def test_new_weights_reuse_results_and_a_new_model_does_not(tmp_path):
     assert first_points(scale=2.0) == [(1, 1, 0)]
 
 
+@pytest.mark.parametrize("scale", [1.0, 2.0])
+def test_a_models_own_changes_keep_its_results_and_its_users_do_not(tmp_path, scale):
+    model = Counting(tmp_path)
+    with knolls.InteractiveFit(model, [1, 1, 0], Y, journal=tmp_path / "j"):
+        model.scale = scale
+    knolls.fit(model, [1, 1, 0], Y, journal=tmp_path / "j", max_evaluations=4)
+    assert model.points.count((1, 1, 0)) == scale
+
+
 def test_a_pool_runs_the_model_as_it_is_now_under_an_old_fingerprint(tmp_path, monkeypatch):
     with knolls.Pool(1) as pool:
 

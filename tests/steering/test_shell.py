@@ -6,6 +6,7 @@ import select
 import signal
 from contextlib import contextmanager
 
+import psutil
 import pytest
 from pytest import approx
 from support import knolls_json, run_knolls, started, strict_json, wait_until
@@ -92,6 +93,8 @@ def test_completion_history_and_interruption(rosenbrock, terminal):
         assert "Stopped" in shell.type("")
         gate.unlink()
         assert "5.457" in shell.type("\x1b[A\n")
+        # Python's readline misses a signal that comes between its prompt and its wait for a key.
+        wait_until(lambda: psutil.Process(shell.process.pid).status() == psutil.STATUS_SLEEPING)
         shell.process.send_signal(signal.SIGHUP)
         shell.type("", until="The report is in")
         wait_until(lambda: shell.process.poll() is not None)
