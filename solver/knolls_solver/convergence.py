@@ -83,9 +83,11 @@ class Judge:
         unseen = SIGNIFICANT * local.flutter + SIGNIFICANT**2 * (local.noise**2 + coarse**2)
         if self._vanishing or local.gain <= max(unseen, _STALLED**2 * local.variance):
             return True
+        level = SIGNIFICANT * local.flutter + 1e-10 * local.here.chi2
+        if self.crawled and self._trail[_PATIENCE // 2] - self._trail[-1] > level:
+            return False
         # Where the Jacobian is singular at a minimum, the linear model promises a gain however near it is.
         unit = local.rescaled()
-        level = SIGNIFICANT * local.flutter + 1e-10 * local.here.chi2
         return not hopeful and unit.linear.gain(unit.step(1.0)) <= level
 
     def crawling(self, best: Point, variance: float) -> bool:

@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from knolls_solver.bounded import on_grid, within
-from knolls_solver.convergence import distance, one_sided_suffices
+from knolls_solver.convergence import distance, noise_level, one_sided_suffices
 from knolls_solver.curvature import Bend, Stiffness
-from knolls_solver.differences import Differences, Stencil
+from knolls_solver.differences import Differences, Slopes, Stencil
 from knolls_solver.ledger import Asking, Ledger
 from knolls_solver.linear import Linearisation, length, reduce
 from knolls_solver.local import SIGNIFICANT, Local
+from knolls_solver.objective import Point
 from knolls_solver.position import Position
 from knolls_solver.problem import Vector
 from knolls_solver.rules import StepRule
@@ -28,6 +29,7 @@ _FREED = 0.05
 """Below this share of its start, it may cross."""
 _BENT = 0.01
 """The model counts as straight as far as the linear one misses only this share of its change."""
+_TRUSTED = 3
 _TRIES = 60
 _DOUBTFUL_TRIES = 10
 """After so many failed rounds, a Jacobian that could be better is to blame."""
@@ -51,6 +53,9 @@ class Descent:
         """Whether a trial from the latest Jacobian failed only because the valley bends."""
         self._before: Local | None = None
         self._last_gain = self._flat_gain = math.inf
+        self._idle = 0
+        """The steps too small for chi2 to judge that did not shorten the one that is left."""
+        self._nearest: tuple[Point, Slopes | None] | None = None
         self._was_careful = False
         self._rate = 1.0
         """The factor by which the last step cut the distance to the minimum."""
@@ -60,7 +65,9 @@ class Descent:
     def restart(self, moved: bool = False) -> None:
         """Go on with a better Jacobian, or from a point that no step led to."""
         self._rule.restart()
-        self._flat_gain = math.inf
+        self._flat_gain, self._idle = math.inf, 0
+        if self._scales.rough:
+            self._stiffness, self._before = Stiffness(), None  # The noise may have passed for curvature.
         if moved:
             self._before = None
             self.careful = self.wary = self.wary and self._scales.rough
@@ -74,6 +81,8 @@ class Descent:
         """Move the position; or leave it, and return False, if steps have shrunk to nothing."""
         position, rule, here = self._position, self._rule, local.here
         may_leap = may_leap and position.may_leap and not rule.plain
+        if self._before and self._before.deficient and not self._was_careful and not local.deficient:
+            self.wary |= self._scales.rough and position.slopes is not None and position.slopes.careful
         linear, bend = self._curved(local)
         self._rate = min((local.gain / self._last_gain) ** 0.5, 1.0) if self._last_gain else 1.0
         self._last_gain, self.hopeful = local.gain, False
@@ -88,9 +97,9 @@ class Descent:
             first = next(trials)
             gain = linear.gain(first.step)
             flat = gain <= SIGNIFICANT * local.flutter
-            if flat and (first.damping or not gain < 0.7 * self._flat_gain):
+            if flat and (first.damping or not (gain < 0.7 * self._flat_gain or self._patient(local))):
                 if linear is local.linear:
-                    return False
+                    return self._settle(gain)
                 linear = local.linear
                 rule.restart()
                 continue
@@ -111,7 +120,9 @@ class Descent:
                 outcome = again[0]
             fall = here.chi2 - outcome.promise
             if flat and fall > -2 * local.flutter:
-                self._flat_gain = gain
+                self._idle = 0 if gain < 0.7 * self._flat_gain else self._idle + 1
+                if gain < self._flat_gain:
+                    self._flat_gain, self._nearest = gain, position.best
                 self._accept(local, outcome, outcomes)
                 return True
             rule.update(linear, outcome.trial.step, fall)
@@ -125,6 +136,20 @@ class Descent:
                 bend.learn(outcome.there)
             self._ledger.trim()
         return False
+
+    def _patient(self, local: Local) -> bool:
+        """Derivatives see through noise better than chi2 does, so they get a few steps on trust."""
+        rough = self._was_careful and self._scales.rough
+        return rough and self._idle < _TRUSTED and noise_level(local) > SIGNIFICANT
+
+    def _settle(self, gain: float) -> bool:
+        """If those steps led astray, go back to the point that was nearest to the minimum."""
+        nearest, self._nearest = self._nearest, None
+        if nearest is None or not self._idle or gain <= self._flat_gain:
+            return False
+        self._position.move(nearest[0], flutter=math.inf)
+        self._position.slopes, self._idle, self._before = nearest[1], _TRUSTED, None
+        return True
 
     def _curved(self, local: Local) -> tuple[Linearisation, Bend | None]:
         """The linear problem and the bend of its steps, with what the last Jacobian adds to this one."""

@@ -225,7 +225,7 @@ class Loop:
         if local.here.chi2 <= SIGNIFICANT * local.flutter or objective.at_bounds(x)[objective.free].any():
             return ending
         growth = np.abs(x[objective.free]) / self._typical
-        loose = local.rescaled().deficient or not scales.norms.all()
+        loose = local.rescaled().deficient or not scales.norms.all() or local.gain > 0.1 * local.variance
         if self._determined and growth.max() > _RUNAWAY and (loose or not ending.converged):
             name = objective.names[objective.free[growth.argmax()]]
             if scales.norms[growth.argmax()] or not ending.converged:
@@ -242,6 +242,8 @@ class Loop:
         return Ending(False, f"Stopped: the model fails at every small change of {name}. {cause}")
 
     def _stuck(self) -> str:
+        if self._judge.crawled:
+            return "Stopped: chi2 falls too slowly along a valley. Fix or bound a parameter, or try another start."
         message = (
             "Stopped: steps no longer lower chi2, though the derivatives say that this is not a minimum."
         )

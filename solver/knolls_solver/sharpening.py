@@ -15,6 +15,8 @@ from knolls_solver.problem import Request, Vector
 
 _REACH = 0.2
 """No parameter moves by more than this share of the length over which its column changes."""
+_SHARES = (1, -1, 0.5, -0.5)
+"""Two differences show the error of third order, and Richardson's extrapolation removes it."""
 
 
 def sharpen(local: Local, slopes: Slopes, lengths: Vector, ledger: Ledger) -> Asking[Slopes]:
@@ -32,10 +34,10 @@ def sharpen(local: Local, slopes: Slopes, lengths: Vector, ledger: Ledger) -> As
     for j in np.flatnonzero(weak).tolist():
         step = (reach / np.abs(directions[j]))[~held].min()
         if local.noise / step < 0.7 * errors[j]:
-            ends[j] = [objective.moved(here.parameters, sign * step * directions[j]) for sign in (1, -1)]
+            ends[j] = [objective.moved(here.parameters, share * step * directions[j]) for share in _SHARES]
     if not ends:
         return slopes
-    yield from ledger.fetch([Request(point) for pair in ends.values() for point in pair])
+    yield from ledger.fetch([Request(point) for points in ends.values() for point in points])
 
     strong = directions[~weak] / values[~weak, None]
 
@@ -43,15 +45,22 @@ def sharpen(local: Local, slopes: Slopes, lengths: Vector, ledger: Ledger) -> As
         """Less what the strong directions explain, as they do most of a long step's higher orders."""
         return vector - local.design @ ((strong @ (vector @ local.design)) @ strong)
 
-    jacobian, left = slopes.jacobian.copy(order="F"), errors.copy()
-    for j, pair in ends.items():
+    def difference(dual: Vector, *pair: Vector) -> tuple[Vector, np.float64]:
+        """What two points add to the Jacobian's slope between them, and their step."""
         ahead, back = (objective.point(point, ledger[point]) for point in pair)
         move = (ahead.parameters - back.parameters)[objective.free] / 2
+        step = np.float64(dual @ move)
+        return outside((back.residuals - ahead.residuals) / 2 - local.design @ move) / step, step
+
+    jacobian, left = slopes.jacobian.copy(order="F"), errors.copy()
+    for j, points in ends.items():
         dual = linear.vectors[:, j] / scale
-        step = float(dual @ move)
-        change = outside((back.residuals - ahead.residuals) / 2 - local.design @ move) / step
-        second = length(outside((back.residuals + ahead.residuals) / 2 - here.residuals))
-        error = (0.7 * local.noise + 0.1 * second) / step
+        (long, step), (short, _) = difference(dual, *points[:2]), difference(dual, *points[2:])
+        noise = local.noise / step
+        third = max(length(long - short) ** 2 - (1.6 * noise) ** 2, 0.0) ** 0.5
+        change, error = long, 0.7 * noise + 4 / 3 * third
+        if third > noise:
+            change, error = short + (short - long) / 3, 1.9 * noise + 0.1 * third
         if 0 < error < errors[j] and length(change) < 4 * errors[j]:
             left[j] = error
             unweighted = change[: len(objective.weights)] / objective.weights

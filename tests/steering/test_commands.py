@@ -1,7 +1,7 @@
 """The command language."""
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import knolls
@@ -71,6 +71,9 @@ LABELS = st.lists(
 
 
 @given(LABELS, LABELS, st.sets(st.integers(0, 3), min_size=1, max_size=3))
+@example(["", "", "", "row:1"], ["", "", "row:1", ""], {0})
+@example(["", "", "", ""], ["", "", "", "row:1"], {0})
+@example(["a", "A", "datum:a", "b"], ["", "", "", ""], {0})
 def test_any_labels_survive_a_script(labels, groups, rows):
     def opened():
         return knolls.InteractiveFit(lambda p: [p[0]] * 4, [0], [1, 2, 4, 8], labels=labels, groups=groups)

@@ -62,7 +62,9 @@ class Names:
         """Everything that the names, patterns, row ranges and words such as `failed` stand for."""
         chosen = self.none()
         for text in texts:
-            kind, name = ("", text) if _fold(text) in self._folded else _split(text)
+            kind, name = _split(text)
+            if _fold(text) in self._folded and not self._has(kind, name):
+                kind, name = "", text
             if kind == "row":
                 chosen.data[self._rows(name)] = True
             elif kind == "constraint" and name.isdecimal() and 1 <= int(name[:9]) <= len(self.constraints):
@@ -113,7 +115,12 @@ class Names:
 
     def _word(self, kind: str, name: str) -> str:
         shared = len(self._folded[_fold(name)]) > 1 or name.lower() in _RESERVED or not name.strip()
-        return quoted(f"{kind}:{name}" if shared else name)
+        return quoted(f"{kind}:{name}" if shared or _split(name)[0] else name)
+
+    def _has(self, kind: str, name: str) -> bool:
+        """Whether `kind:name` means something, and so comes before a label that only looks like it."""
+        numbered = kind in ("row", "constraint") and _ROWS.fullmatch(name)
+        return bool(numbered or any(entry.kind == kind for entry in self._folded.get(_fold(name), ())))
 
     def _entries(self, text: str, kind: str) -> list[_Entry]:
         alike = [e for e in self._folded.get(_fold(text), ()) if kind in ("", e.kind)]
