@@ -16,14 +16,13 @@ from types import SimpleNamespace
 
 import numpy as np
 from scipy.optimize import least_squares
-from solver_problems import NIST, nist, noisy, second_suite
+from solver_problems import NIST, TUNED, beyond_noise, nist, noisy, second_suite
 
 import knolls
 from knolls_solver.problem import Evaluation, Problem
 from knolls_solver.solver import Solver
 
 WIDTHS = (1, 2, 8, 32, 128)
-TUNED = {"jac": "3-point", "ftol": 1e-15, "xtol": 1e-15, "gtol": 1e-15, "max_nfev": 10_000}
 
 
 def tell(*words):
@@ -86,18 +85,6 @@ def certified():
         )
 
 
-def beyond_noise(case, values, level=1e-6):
-    """Whether a search of the noiseless model from this point gains more than the noise could hide.
-
-    The noise e adds 2 r.e + e.e to chi2. Three standard deviations of a difference of two such are allowed.
-    """
-    noise, residuals = level / 3**0.5 * case(values), case(values) - case.observed
-    hidden = 3 * 2**0.5 * 2 * np.linalg.norm(noise * residuals) + 3 * noise @ noise
-    with warnings.catch_warnings(action="ignore"):
-        polished = least_squares(lambda p: case(p) - case.observed, values, x_scale="jac", **TUNED)
-    return (case.chi2(values) - 2 * polished.cost) / hidden
-
-
 def noise():
     cases = list(nist())
     for width in (32, 1):
@@ -116,9 +103,9 @@ def noise():
     print(f"NIST with noise, SciPy, defaults: {solved} of 54 to 2 digits")
 
 
-def others():
+def others(seed=0):
     """A run is solved if it reaches the published minimum, or else the lowest that any found."""
-    cases = list(second_suite(int(os.environ.get("SEED", 0))))
+    cases = list(second_suite(seed))
     fits = {width: [ours(case, width) for case in cases] for width in WIDTHS}
     fits["SciPy"] = [scipys(case) for case in cases]
     chi2 = np.array(

@@ -1,6 +1,7 @@
 """The problems that the solver is measured on: NIST's, and a second suite."""
 
 import re
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,7 +10,9 @@ from zlib import crc32
 
 import numpy as np
 from numpy import arctan, cos, exp, pi, sin, sqrt
+from scipy.optimize import least_squares
 
+TUNED = {"jac": "3-point", "ftol": 1e-15, "xtol": 1e-15, "gtol": 1e-15, "max_nfev": 10_000}
 NIST = Path(__file__).resolve().parents[2] / "shared" / "cases" / "nist"
 
 
@@ -43,6 +46,18 @@ def noisy(case: Case, level: float = 1e-6, seed: int = 0) -> Case:
         return case(p) * (1 + level * random.uniform(-1, 1, len(case.observed)))
 
     return replace(case, model=model)
+
+
+def beyond_noise(case: Case, values: np.ndarray, level: float = 1e-6) -> float:
+    """What a search of the noiseless model gains from this point, over what the noise could hide.
+
+    The noise e adds 2 r.e + e.e to chi2. Three standard deviations of a difference of two such are allowed.
+    """
+    noise, residuals = level / 3**0.5 * case(values), case(values) - case.observed
+    hidden = 3 * 2**0.5 * 2 * np.linalg.norm(noise * residuals) + 3 * noise @ noise
+    with warnings.catch_warnings(action="ignore"):
+        polished = least_squares(lambda p: case(p) - case.observed, values, x_scale="jac", **TUNED)
+    return (case.chi2(values) - 2 * polished.cost) / hidden
 
 
 def printed(case: Case, digits: int = 6) -> Case:

@@ -108,14 +108,17 @@ class Stiffness:
             return
         step = (here.parameters - before.here.parameters)[local.objective.free]
         change = here.residuals @ before.design - here.residuals @ local.design
-        if local.blur is not None and before.blur is not None:
-            error = (
-                (local.blur + before.blur) * local.reduced.norms * (here.chi2 / len(here.residuals)) ** 0.5
-            )
-            if np.linalg.norm(change * linear.scale) < 3 * np.linalg.norm(error * linear.scale):
-                return
         matrix = np.zeros((len(step), len(step))) if self._matrix is None else self._matrix
         foreseen = matrix @ step
+        if local.blur is not None and before.blur is not None:
+            scatter = (here.chi2 / len(here.residuals)) ** 0.5
+            error = 3 * scatter * length((local.blur + before.blur) * local.reduced.norms * linear.scale)
+            if length(change * linear.scale) < error:
+                # The Jacobians are too blurred to teach anything, but chi2 can still prove S wrong.
+                plain = before.linear.gain(step)
+                if abs(fall - plain) + 2 * local.flutter < abs(fall - plain + step @ foreseen):
+                    self._matrix, self._useful = None, False
+                return
         miss = change - foreseen
         actual, expected = float(step @ change), float(step @ foreseen)
         self._useful = self._matrix is None or abs(actual - expected) < abs(actual)

@@ -83,7 +83,9 @@ class Loop:
 
     def _search(self, rule: StepRule, may_leap: bool) -> Asking[Ending]:
         position = self.position
-        self._judge, self._dared = Judge(self.scales, self._tolerance), np.inf
+        self._judge = Judge(self.scales, self._tolerance)
+        self._dared: tuple[Local, Slopes, str] | None = None
+        """Where long steps were last tried, with the verdict there."""
         descent = Descent(position, self.scales, self.ledger, rule, self._tolerance)
         while True:
             if position.overdue:
@@ -111,7 +113,7 @@ class Loop:
             elif not (reason or left):
                 return Ending(False, f"Stopped after {self.iterations} iterations.", local.reduced)
             elif ending := (yield from self._conclude(local, reason, descent)):
-                return self._doubted(local, ending)._replace(reduced=local.reduced)
+                return ending
 
     def _start(self, known: Slopes | None) -> Asking[None]:
         objective, analytic = self.objective, self.objective.problem.analytic
@@ -189,19 +191,28 @@ class Loop:
             return None
         if len(jumps):
             name = self.objective.names[jumps[0]]
-            return Ending(False, f"Stopped: the model jumps at this value of {name}. Bound it to one side.")
+            message = f"Stopped: the model jumps at this value of {name}. Bound it to one side."
+            return self._doubted(local, Ending(False, message))
         if not reason and self._judge.stalled_at_minimum(local, descent.hopeful):
             reason = "no step lowers chi2, and the gradient vanishes"
         there = yield from leave_plateau(local, scales, self.ledger)
         doubtful = not reason or (scales.rough and noise_level(local) > 1)
-        if not there and doubtful and local.here.chi2 < self._dared - local.flutter and not self._rule.plain:
-            self._dared = local.here.chi2
+        lower = self._dared is None or local.here.chi2 < self._dared[0].here.chi2 - local.flutter
+        if not there and doubtful and lower and not self._rule.plain:
+            self._dared = local, slopes, reason
             there = None if self._judge.crawled else (yield from dare(local, scales.rough, self.ledger))
         if there:
             position.move(there)
             descent.restart(moved=True)
             return None
-        if not scales.norms.any() and local.here.chi2:
+        if self._dared and self._dared[0].here.chi2 < local.here.chi2 and self._dared[0].gain < local.gain:
+            local, slopes, reason = self._dared
+            position.move(local.here, flutter=np.inf)
+            position.slopes = slopes
+        return self._doubted(local, self._ending(local, reason))
+
+    def _ending(self, local: Local, reason: str) -> Ending:
+        if not self.scales.norms.any() and local.here.chi2:
             return Ending(False, "Stopped: no parameter changes the model here. Try another start.")
         if name := too_coarse(local):
             return Ending(False, f"Stopped: {name} is written with too few digits. Widen its template field.")
@@ -222,15 +233,17 @@ class Loop:
     def _doubted(self, local: Local, ending: Ending) -> Ending:
         """Suspect an end at which the data no longer hold the parameters that they held on the way."""
         objective, scales, x = self.objective, self.scales, local.here.parameters
+        ending = ending._replace(reduced=local.reduced)
         if local.here.chi2 <= SIGNIFICANT * local.flutter or objective.at_bounds(x)[objective.free].any():
             return ending
         growth = np.abs(x[objective.free]) / self._typical
-        loose = local.rescaled().deficient or not scales.norms.all() or local.gain > 0.1 * local.variance
+        loose = local.rescaled().deficient or not scales.norms.all()
+        loose |= scales.rough and local.resolution > 0.3 and noise_level(local) > 1
         if self._determined and growth.max() > _RUNAWAY and (loose or not ending.converged):
             name = objective.names[objective.free[growth.argmax()]]
             if scales.norms[growth.argmax()] or not ending.converged:
                 message = f"Stopped: chi2 keeps falling as {name} runs off. Bound it, or try another start."
-                return Ending(False, message, suspect=True)
+                return Ending(False, message, local.reduced, suspect=True)
         faded = (scales.norms == 0) & (x != objective.start)[objective.free]
         return ending._replace(
             suspect=bool(faded.any() or (self._determined and loose and growth.max() > 10))
@@ -243,7 +256,7 @@ class Loop:
 
     def _stuck(self) -> str:
         if self._judge.crawled:
-            return "Stopped: chi2 falls too slowly along a valley. Fix or bound a parameter, or try another start."
+            return "Stopped: chi2 falls too slowly along a valley. Fix a parameter, or try another start."
         message = (
             "Stopped: steps no longer lower chi2, though the derivatives say that this is not a minimum."
         )

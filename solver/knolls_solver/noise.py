@@ -50,12 +50,17 @@ class Survey:
         """Whether what seemed to be noise proved to be a feature narrower than the probes' line."""
         self._loud: _Reading | None = None
         self._widened = False
+        self._retries = 5
 
     def read(self, ledger: Ledger, jacobian: Matrix) -> None:
         """Tell the scales what the probes show."""
         scales, x = self._scales, self._here.parameters
         spacing = np.abs(self.probes[1] - x)[scales.objective.free]
         reading, loud = self._reading(ledger, jacobian), self._loud
+        if np.isnan(reading.noise) and self._retries:
+            self._retries -= 1
+            self.probes = probes(scales, x, (-0.7 if loud or self._retries % 2 else 0.7) * spacing)
+            return
         self.probes, self._loud = [], None
         if loud is not None:
             clean = reading.noise < 0.03 * min(loud.noise, reading.change)
@@ -64,6 +69,10 @@ class Survey:
                 scales.hear(x, reading.noise, reading.change, spacing)
             return
         was_rough = scales.rough
+        if was_rough and self._retries and reading.noise > max(10 * scales.noise, self._here.chi2**0.5):
+            # The residuals would hold such noise. A third derivative fades on a shorter line.
+            self._retries, self.probes = 0, probes(scales, x, 0.1 * spacing)
+            return
         scales.hear(x, reading.noise, reading.change, None if self._widened else spacing)
         if reading.change == 0:
             # The printed values stayed as they were.

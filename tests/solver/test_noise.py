@@ -1,5 +1,7 @@
 """Models whose values are noisy or rounded, or whose inputs are."""
 
+from zlib import crc32
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -98,3 +100,42 @@ def test_given_steps_are_used(solve):
     log = []
     result = solve(decay, [1, 1, 1], decay([3, 0.7, 0.5]), steps=[np.nan, 0.01, np.nan], log=log)
     assert result.converged and any(np.array_equal(point, [1, 1.01, 1]) for point in log[1])
+
+
+def test_noise_is_not_learnt_as_curvature(fit):
+    def rate(p):
+        return p[0] * np.exp(-p[1] / np.linspace(300, 400, 60))
+
+    observed = rate([1e10, 8000]) + np.random.default_rng(14).normal(0, 0.05, 60)
+    result = fit(lambda p: rate(p).astype(np.float32), [1e9, 7000], observed, 0.05)
+    assert_agree(result, fit(rate, [1e10, 8000], observed, 0.05))
+
+
+@pytest.mark.parametrize("seed", range(8, 12))
+def test_a_small_signal_on_a_large_rounded_offset(fit, seed):
+    def energy(p):
+        strain = (p[1] / np.linspace(34, 46, 25)) ** (2 / 3) - 1
+        return p[0] + 9 * p[1] * p[2] / 16 * strain**2 * (strain * (p[3] - 4) + 2)
+
+    truth = np.array([-3456.7, 40, 0.6, 4.3])
+    observed = energy(truth) + np.random.default_rng(seed).normal(0, 2e-3, 25)
+    result = fit(lambda p: energy(p).astype(np.float32), [-3456, 39, 0.5, 4], observed, 2e-3)
+    clean = fit(energy, truth, observed, 2e-3)
+    assert_agree(result, clean, 0.2)  # The rounding is 4 % of sigma.
+    assert result.errors == approx(clean.errors, rel=0.02)
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_failed_probes_do_not_make_noise_of_a_narrow_peak(fit, seed):
+    start = [4, 1e6 + 2.2, 1]
+
+    def peak(p):
+        return p[0] * np.exp(-(((X + 1e6 - p[1]) / p[2]) ** 2))
+
+    def failing(p):
+        if crc32(p.tobytes(), seed) % 10 == 0 and list(p) != start:
+            raise ValueError("lost")
+        return peak(p)
+
+    observed = peak([5, 1e6 + 2.5, 0.8]) + 0.05 * SCATTER
+    assert_agree(fit(failing, start, observed), fit(peak, start, observed))

@@ -74,6 +74,8 @@ LABELS = st.lists(
 @example(["", "", "", "row:1"], ["", "", "row:1", ""], {0})
 @example(["", "", "", ""], ["", "", "", "row:1"], {0})
 @example(["a", "A", "datum:a", "b"], ["", "", "", ""], {0})
+@example(["a", "b", "ab", "c"], ["", "", "", ""], {0, 1})
+@example(["", "", "", ""], [":", "", "", "A"], {1, 2, 3})
 def test_any_labels_survive_a_script(labels, groups, rows):
     def opened():
         return knolls.InteractiveFit(lambda p: [p[0]] * 4, [0], [1, 2, 4, 8], labels=labels, groups=groups)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from knolls.job.definition import Job
+from knolls.steering import syntax
 from knolls.steering.state import SteeringError, Switches, constraints_of, exact
 from knolls_solver.problem import Mask, Vector
 
@@ -84,6 +85,12 @@ class Names:
 
     def describe(self, chosen: Switches) -> list[str]:
         """Words for a script, which select just this again."""
+        names = self._naming(chosen)
+        words = [quoted(name) for name in names]
+        run_together = syntax.names(" ".join(words), self.knows) != names
+        return [json.dumps(name) for name in names] if run_together else words
+
+    def _naming(self, chosen: Switches) -> list[str]:
         words = [self._word("parameter", self.parameters[j]) for j in np.flatnonzero(chosen.parameters)]
         for n in np.flatnonzero(chosen.constraints):
             label = self.constraints[n]
@@ -115,7 +122,7 @@ class Names:
 
     def _word(self, kind: str, name: str) -> str:
         shared = len(self._folded[_fold(name)]) > 1 or name.lower() in _RESERVED or not name.strip()
-        return quoted(f"{kind}:{name}" if shared or _split(name)[0] else name)
+        return f"{kind}:{name}" if shared or _split(name)[0] else name
 
     def _has(self, kind: str, name: str) -> bool:
         """Whether `kind:name` means something, and so comes before a label that only looks like it."""
