@@ -75,7 +75,7 @@ def bare_worker(address):
 
 @contextmanager
 def bare_loop():
-    """Rounds with no encryption, journal or supervision; as in knolls, a worker has one task at a time."""
+    """Rounds with no encryption, journal or supervision; a worker has one task at a time."""
     address = free_address()
     spawn = multiprocessing.get_context("spawn")
     workers = [spawn.Process(target=bare_worker, args=[address], daemon=True) for _ in range(WORKERS)]

@@ -8,6 +8,8 @@ from knolls_protocol.codec import ProtocolError, pack, unpack
 VERSION = 1
 MAX_MESSAGE_BYTES = 2**30
 MAX_SLOTS = 4096
+MAX_DEPTH = 3
+"""The most runs that a worker is given for each slot. Those that find no free slot wait their turn."""
 
 DONE = "done"
 FAILED = "failed"

@@ -17,7 +17,7 @@ class World:
 
     def __init__(self, **options):
         self.scheduler = Scheduler(**options)
-        self.now = 0.0
+        self.now, self.depth = 0.0, options.get("depth", 1)
         self.slots, self.runs, self.recalled = {}, {}, set()
         self.frozen = set()
         self.answers, self.notices, self.given = [], [], []
@@ -62,7 +62,8 @@ class World:
                 case Give(worker, run, key) if worker in self.slots:
                     self.runs[run] = worker, key
                     self.given.append((worker, key))
-                    assert sum(owner == worker for owner, _ in self.runs.values()) <= self.slots[worker]
+                    held = sum(owner == worker for owner, _ in self.runs.values())
+                    assert held <= self.depth * self.slots[worker]
                 case Recall(_, run):
                     self.recalled.add(run)
                 case Probe(worker) if worker in self.slots and worker not in self.frozen:
@@ -88,6 +89,50 @@ def test_the_longest_expected_task_goes_first_to_the_fastest_worker():
         world.scheduler.submit(key, kind)
     world.act()
     assert world.given == [("fast", "long"), ("slow", "middle")]
+
+
+def brisk_world():
+    world = World(depth=3)
+    world.join("a")
+    world.submit("timing")
+    world.finish(world.run_of("timing"), seconds=1e-4)
+    return world
+
+
+def test_only_brief_tasks_are_sent_ahead():
+    world = brisk_world()
+    world.submit(*"1234567")
+    assert len(world.runs) == 3
+    world.finish(world.run_of("1"), seconds=1e-4)
+    assert len(world.runs) == 3
+    for key in "234":
+        world.finish(world.run_of(key), seconds=1.0)
+    assert [key for _, key in world.runs.values()] == ["5"]
+
+
+def test_an_untimed_kind_is_not_sent_ahead():
+    world = brisk_world()
+    world.submit(*"123", kind=1)
+    assert len(world.runs) == 1
+
+
+def test_tasks_that_wait_behind_a_long_one_go_to_an_idle_worker():
+    world = brisk_world()
+    world.submit("long", "second", "third")
+    world.join("b", slots=3)
+    world.wait(3)
+    assert {("b", "second"), ("b", "third")} <= set(world.given)
+
+
+def test_a_task_that_kills_its_workers_takes_no_other_with_it():
+    world = brisk_world()
+    world.submit("fatal", "second", "third")
+    for number in range(20):
+        while world.runs:
+            run, (worker, key) = next(iter(world.runs.items()))
+            world.kill(worker) if key == "fatal" else world.finish(run, seconds=1e-4)
+        world.join(f"w{number}")
+    assert dict(world.answers) == {"timing": DONE, "fatal": CRASHED, "second": DONE, "third": DONE}
 
 
 def test_a_task_a_thousand_times_longer_than_the_others_is_left_to_run():
@@ -171,10 +216,10 @@ def test_a_broken_host_that_comes_first_does_not_fail_the_start():
 
 
 @settings(max_examples=100)
-@given(st.integers(0, 2**32), st.booleans())
-def test_every_task_is_answered_once_whatever_befalls_the_workers(seed, open_pool):
+@given(st.integers(0, 2**32), st.booleans(), st.sampled_from([2, 0.002]))
+def test_every_task_is_answered_once_whatever_befalls_the_workers(seed, open_pool, longest):
     chance = random.Random(seed)
-    world = World(patience=2, grace=1.0 * open_pool)
+    world = World(patience=2, grace=1.0 * open_pool, depth=3 if open_pool else 1)
     submitted, poisoned = [], set()
     for step in range(150):
         event = chance.random()
@@ -200,7 +245,9 @@ def test_every_task_is_answered_once_whatever_befalls_the_workers(seed, open_poo
         else:
             run = chance.choice(awake)
             status = chance.choices([DONE, FAILED, CRASHED, UNFIT], [12, 2, 2, 1])[0]
-            world.finish(run, FAILED if world.runs[run][1] in poisoned else status, chance.uniform(0, 2))
+            world.finish(
+                run, FAILED if world.runs[run][1] in poisoned else status, chance.uniform(0, longest)
+            )
         scheduler = world.scheduler
         assert scheduler.slots == sum(worker.slots for worker in scheduler.workers.values() if worker.usable)
         assert not any(w.idle for w in scheduler.workers.values()) or not any(

@@ -16,6 +16,7 @@ from knolls_protocol.codec import ProtocolError
 from knolls_protocol.keys import KeyFileError, Keys, read_keys
 from knolls_protocol.messages import (
     DONE,
+    MAX_DEPTH,
     MAX_MESSAGE_BYTES,
     Cancel,
     Leave,
@@ -96,8 +97,8 @@ class _Front:
         log.info("Looking for a master at %s.", address)
         self._connected = False
         self._failed_handshakes = 0
-        # A master stores a result before it hands out a second task for that slot, so these suffice.
-        self._held: deque[Result] = deque(maxlen=2 * supervisor.slots)
+        # A master stores a result before it hands out a second run in its place, so these suffice.
+        self._held: deque[Result] = deque(maxlen=2 * MAX_DEPTH * supervisor.slots)
 
     def work(self) -> None:
         poller, models = zmq.Poller(), self._supervisor.fileno()

@@ -29,10 +29,11 @@ class Backlog:
         else:
             self._queues[kind].append(key)
 
+    def peek(self) -> str:
+        return self._queues[self._longest()][0]
+
     def pop(self) -> str:
-        # Entries that a later measurement has outdated are dropped as they come to the top.
-        while (kind := self._order[0][1]) not in self._queues or self._order[0] != self._rank(kind):
-            heapq.heappop(self._order)
+        kind = self._longest()
         key = self._queues[kind].popleft()
         if not self._queues[kind]:
             del self._queues[kind]
@@ -55,6 +56,12 @@ class Backlog:
             heapq.heappush(self._order, self._rank(kind))
         surprise = min(max(seconds / (pace * expected), 0.1), 10.0)
         return min(max(pace * math.pow(surprise, _MEMORY), 1e-3), 1e3)
+
+    def _longest(self) -> int:
+        # Entries that a later measurement has outdated are dropped as they come to the top.
+        while (kind := self._order[0][1]) not in self._queues or self._order[0] != self._rank(kind):
+            heapq.heappop(self._order)
+        return kind
 
     def _rank(self, kind: int) -> tuple[float, int]:
         return -self.expected.get(kind, math.inf), kind

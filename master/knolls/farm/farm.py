@@ -59,12 +59,11 @@ def task_key(recipe: Recipe, task: bytes) -> str:
 
 
 class Farm(Backend):
-    def __init__(self, transport: Transport) -> None:
+    def __init__(self, transport: Transport, depth: int = 1) -> None:
         self._transport = transport
         self._open = bool(transport.invitation)
-        self._scheduler = Scheduler(
-            patience=patience(), grace=patience() / 2 if self._open else 0.0, prefix=os.urandom(4).hex() + "-"
-        )
+        grace, prefix = patience() / 2 if self._open else 0.0, os.urandom(4).hex() + "-"
+        self._scheduler = Scheduler(patience=patience(), grace=grace, prefix=prefix, depth=depth)
         self.slots = transport.slots
         self._load = Load("", b"")
         self._model = ""
@@ -161,7 +160,11 @@ class Farm(Backend):
     def status(self) -> PoolStatus:
         workers = [
             WorkerStatus(
-                w.name, w.slots, len(w.runs), w.done, f"set aside: {a.error}" if (a := w.aside) else ""
+                w.name,
+                w.slots,
+                min(len(w.runs), w.slots),
+                w.done,
+                f"set aside: {a.error}" if (a := w.aside) else "",
             )
             for w in list(self._scheduler.workers.values())
         ]

@@ -13,7 +13,7 @@ from typing import Any, Self
 
 from knolls.farm.backend import Backend, PoolStatus
 from knolls_models.errors import InputError
-from knolls_protocol.messages import MAX_SLOTS
+from knolls_protocol.messages import MAX_DEPTH, MAX_SLOTS
 
 Key = str | os.PathLike[str] | None
 
@@ -148,7 +148,8 @@ def _open_address(address: str, key: Key, detach: bool) -> Backend:
         from knolls.farm.zeromq import ZeroMQTransport
         from knolls_workers.zeromq_front import find_keys
 
-        return Farm(ZeroMQTransport(address, find_keys(key)))
+        # Only these workers outlive their master and hand over their results, so only they work ahead.
+        return Farm(ZeroMQTransport(address, find_keys(key)), depth=MAX_DEPTH)
     if address.startswith("files:") and (folder := address.removeprefix("files:")):
         from knolls.farm.detached import Detached
         from knolls.farm.spool import SpoolTransport

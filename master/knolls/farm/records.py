@@ -20,6 +20,8 @@ class Worker:
     runs: dict[str, "Run"] = field(default_factory=dict)
     pace: float = 1.0
     done: int = 0
+    brisk: bool = False
+    """Whether its last run was a brief success."""
     heard_at: int = 0
     """The tick of its last message."""
     offered: bool = False

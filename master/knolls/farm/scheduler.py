@@ -47,13 +47,20 @@ PROBATION = 600.0
 """Seconds after which a worker that was set aside gets another chance."""
 STRAGGLER_FACTOR = 2.0
 STRAGGLER_SECONDS = 2.0
+BRIEF_SECONDS = 0.002
+"""A task shorter than this would spend much of its slot's time on the network, unless it is sent ahead."""
 _SMALL = 128
 
 
 class Scheduler:
-    """`grace` is how long a model that has never worked anywhere waits for a better worker to join."""
+    """`grace` is how long a model that has never worked anywhere waits for a better worker to join.
 
-    def __init__(self, *, patience: float = 30.0, grace: float = 0.0, prefix: str = "") -> None:
+    `depth` is the most runs for each slot, while tasks are brief.
+    """
+
+    def __init__(
+        self, *, patience: float = 30.0, grace: float = 0.0, prefix: str = "", depth: int = 1
+    ) -> None:
         self.workers: dict[WorkerId, Worker] = {}
         self.tasks: dict[str, Task] = {}
         self.slots = 0
@@ -61,7 +68,8 @@ class Scheduler:
         self._patience_ticks = TICKS_A_PROBE + math.ceil(patience / TICK)
         self._ticks = 0
         self._visits: defaultdict[int, list[Worker]] = defaultdict(list)
-        self._grace, self._prefix = grace, prefix
+        self._grace, self._prefix, self._depth = grace, prefix, depth
+        self._hungry: list[Worker] = []
         self._backlog = Backlog()
         self._idle: list[tuple[float, int, Worker]] = []
         self._suspects: dict[str, Task] = {}
@@ -77,6 +85,7 @@ class Scheduler:
         self._worked = False
         for worker in self.workers.values():
             worker.proven.clear()
+            worker.brisk = False
             self._reinstate(worker)
 
     def submit(self, key: str, kind: int = 0) -> None:
@@ -135,6 +144,9 @@ class Scheduler:
         if run:
             self._detach(run)
             self._offer(run.worker)
+            run.worker.brisk = self._depth > 1 and result.status == DONE and result.seconds < BRIEF_SECONDS
+            if run.worker.brisk:
+                self._hungry.append(run.worker)
         if result.status == DONE and (wanted := self.tasks.get(result.key)):
             if worker and task is wanted:
                 self._credit(worker, wanted, result, now)
@@ -179,6 +191,21 @@ class Scheduler:
             task = self.tasks.get(self._backlog.pop())
             if task and task.queued:
                 self._start(task, worker, now)
+                if worker.brisk:
+                    self._hungry.append(worker)
+        while self._hungry:
+            self._send_ahead(self._hungry.pop(), now)
+
+    def _send_ahead(self, worker: Worker, now: float) -> None:
+        """A task that has lost a worker never waits behind another, which may have been the cause."""
+        while self._backlog and worker.brisk and worker.usable:
+            task = self.tasks.get(self._backlog.peek())
+            if task and task.queued:
+                brief = self._backlog.expected.get(task.kind, math.inf) * worker.pace < BRIEF_SECONDS
+                if not brief or task.losses or len(worker.runs) >= self._depth * worker.slots:
+                    return
+                self._start(task, worker, now)
+            self._backlog.pop()
 
     def _duplicate_stragglers(self, now: float) -> None:
         if not self._fastest_idle():
