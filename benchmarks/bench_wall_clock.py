@@ -99,7 +99,7 @@ def argon():
     argon_residuals(start)
     times = [], []
     with scipy_pool(2) as theirs, knolls.Pool(2) as ours:
-        for _ in range(6):
+        for _ in range(26):
             peer, slow = timed(least_squares, argon_residuals, start, bounds=bounds, workers=theirs.map)
             fit, fast = timed(drive, search(job.problem, job.settings, None), Evaluator(job.model, ours))
             assert fit.converged and fit.chi2 <= 2 * peer.cost * (1 + 1e-6), (fit.chi2, 2 * peer.cost)

@@ -247,8 +247,9 @@ class Descent:
         reach = float(np.abs(trial.step / self._scales.lengths(local.here.parameters)).max())
         if 2 * len(trial.step) + 1 <= self._ledger.width:
             return local.gain < local.variance or reach < 1e-2
-        left = distance(local, self._tolerance) * self._rate**2
-        return reach * self._rate < _SAME and (left <= 1 or local.exact)
+        rate = self._rate or min(reach, 1.0)  # A first step is taken to be as curved as it is long.
+        left = distance(local, self._tolerance) * rate**2
+        return reach * rate < _SAME and (left <= 1 or local.exact)
 
     def _accept(self, local: Local, outcome: Outcome, outcomes: list[Outcome]) -> None:
         position, there, slopes = self._position, outcome.there, self._position.slopes

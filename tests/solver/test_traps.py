@@ -225,3 +225,11 @@ def test_a_budget(fit, budget):
     result = fit(lambda p: [10 * (p[1] - p[0] ** 2), p[0]], [-1.2, 1], [0, 1], settings=Settings(budget))
     assert result.evaluations <= budget and not result.converged and "budget" in result.message
     assert result.chi2 <= 24.2 + 1e-12
+
+
+def test_a_long_first_step_is_not_taken_for_the_last(solve):
+    x, log = np.linspace(0, 5, 30), []
+    observed = 3 * np.exp(-0.7 * x) + 0.5 + 0.01 * np.sin(7 * x)
+    solve(lambda p: p[0] * np.exp(-p[1] * x) + p[2], [2.5, 0.9, 0.6], observed, log=log)
+    jacobians = [len(points) for points in log[2:] if len(points) > 1]
+    assert jacobians[0] == 3
