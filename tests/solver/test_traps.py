@@ -229,7 +229,10 @@ def test_a_budget(fit, budget):
 
 def test_a_long_first_step_is_not_taken_for_the_last(solve):
     x, log = np.linspace(0, 5, 30), []
-    observed = 3 * np.exp(-0.7 * x) + 0.5 + 0.01 * np.sin(7 * x)
-    solve(lambda p: p[0] * np.exp(-p[1] * x) + p[2], [2.5, 0.9, 0.6], observed, log=log)
-    jacobians = [len(points) for points in log[2:] if len(points) > 1]
-    assert jacobians[0] == 3
+
+    def decays(p):
+        return p[0] * np.exp(-p[1] * x) + p[2] * np.exp(-p[3] * x)
+
+    solve(decays, [2.9, 0.75, 2.1, 2.1], decays([3, 0.7, 2, 2]) + 0.01 * np.sin(7 * x), log=log)
+    second_jacobian = next(points for points in log[2:] if len(points) > 1)
+    assert len(second_jacobian) == 4
