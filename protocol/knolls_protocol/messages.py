@@ -8,8 +8,10 @@ from knolls_protocol.codec import ProtocolError, pack, unpack
 VERSION = 1
 MAX_MESSAGE_BYTES = 2**30
 MAX_SLOTS = 4096
+BRIEF_SECONDS = 0.002
+"""A task shorter than this would spend much of its slot's time on the network, unless it is sent ahead."""
 MAX_DEPTH = 3
-"""The most runs that a worker is given for each slot. Those that find no free slot wait their turn."""
+"""The most runs for each slot, after a brief one. Those that find no free slot wait their turn."""
 
 DONE = "done"
 FAILED = "failed"

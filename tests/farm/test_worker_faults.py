@@ -14,6 +14,7 @@ from rig import FINE, GATE, HOLD_GIL, STALL_ONCE, await_slots, evaluate, is_gone
 from support import wait_until
 
 from knolls.evaluator import Evaluator
+from knolls_models.live import live_spec
 
 
 def test_a_killed_workers_task_waits_for_the_next_worker(site, stunts, impatient, caplog):
@@ -136,6 +137,32 @@ def test_a_worker_hands_its_result_to_the_masters_successor(site, stunts):
     assert len(stunts.starts()) == 1
     assert worker.wait(60) == 0
     wait_until(lambda: is_gone(model))
+
+
+def test_tasks_that_were_sent_ahead_are_handed_to_the_masters_successor(tcp, tmp_path):
+    starts, gate = tmp_path / "starts", tmp_path / "gate"
+
+    def model(p):
+        if p[0] > 0:
+            with starts.open("a") as log:
+                log.write(f"{p[0]:.0f}\n")
+            while not gate.exists():
+                time.sleep(0.02)
+        return 2 * p
+
+    spec, points = live_spec(model, None, 1, None), [(1,), (2,), (3,)]
+    tcp.worker()
+    with pytest.raises(KeyboardInterrupt), tcp.pool() as pool:
+        evaluator = Evaluator(spec, pool)
+        evaluate(evaluator, *[(-n,) for n in range(300)])
+        with meanwhile(evaluator, *points):
+            wait_until(starts.exists)
+        raise KeyboardInterrupt
+    gate.touch()
+    time.sleep(0.5)
+    with tcp.pool() as pool:
+        assert values(evaluate(Evaluator(spec, pool), *points)) == [2, 4, 6]
+    assert sorted(starts.read_text().split()) == ["1", "2", "3"]
 
 
 def test_a_run_in_progress_is_adopted_by_the_masters_successor(site, stunts):

@@ -15,6 +15,7 @@ from knolls_models.errors import InputError
 from knolls_protocol.codec import ProtocolError
 from knolls_protocol.keys import KeyFileError, Keys, read_keys
 from knolls_protocol.messages import (
+    BRIEF_SECONDS,
     DONE,
     MAX_DEPTH,
     MAX_MESSAGE_BYTES,
@@ -97,8 +98,8 @@ class _Front:
         log.info("Looking for a master at %s.", address)
         self._connected = False
         self._failed_handshakes = 0
-        # A master stores a result before it hands out a second run in its place, so these suffice.
-        self._held: deque[Result] = deque(maxlen=2 * MAX_DEPTH * supervisor.slots)
+        self._held: deque[Result] = deque()
+        self._depth = 1
 
     def work(self) -> None:
         poller, models = zmq.Poller(), self._supervisor.fileno()
@@ -118,7 +119,7 @@ class _Front:
                     if isinstance(reply, Result):
                         self._shift.worked()
                         if reply.status == DONE:
-                            self._held.append(reply)
+                            self._hold(reply)
                 if due:
                     checked = time.monotonic()
                     if self._shift.is_over(self._connected, bool(self._supervisor.running)):
@@ -126,6 +127,14 @@ class _Front:
         finally:
             self._send(Leave())
             self._link.linger = 1000 if self._connected else 0
+
+    def _hold(self, result: Result) -> None:
+        """A master stores a result before it hands out a second run in its place, so two for each suffice."""
+        if result.seconds < BRIEF_SECONDS:
+            self._depth = MAX_DEPTH
+        self._held.append(result)
+        if len(self._held) > 2 * self._depth * self._supervisor.slots:
+            self._held.popleft()
 
     def _note(self, event: int) -> None:
         if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:

@@ -31,7 +31,7 @@ from knolls.farm.records import (
     Worker,
     WorkerId,
 )
-from knolls_protocol.messages import CANCELLED, CRASHED, DONE, UNFIT, Hello, Result
+from knolls_protocol.messages import BRIEF_SECONDS, CANCELLED, CRASHED, DONE, UNFIT, Hello, Result
 
 TICK = 0.25
 """Seconds between ticks. Silence is counted in ticks, so time that the master spends thinking is free."""
@@ -47,8 +47,6 @@ PROBATION = 600.0
 """Seconds after which a worker that was set aside gets another chance."""
 STRAGGLER_FACTOR = 2.0
 STRAGGLER_SECONDS = 2.0
-BRIEF_SECONDS = 0.002
-"""A task shorter than this would spend much of its slot's time on the network, unless it is sent ahead."""
 _SMALL = 128
 
 
