@@ -24,6 +24,10 @@ _COARSE = 0.3
 """The same, where the model's input format allows no nearer point."""
 _ERRORS, _SHIFT = 1e-4, 3e-7
 """The shares by which one-sided differences may change the errors and the values."""
+_GROSS = 100.0
+"""The chi2 / dof beyond which a misfit is no scatter."""
+_SMOOTH = 0.5, 0.8
+"""The same for the correlation of neighbouring residuals, of many data and of few."""
 
 ONE_SIDED = 1e-7
 """The share by which one-sided differences of a smooth model are wrong."""
@@ -90,10 +94,10 @@ class Judge:
         unit = local.rescaled()
         return not hopeful and unit.linear.gain(unit.step(1.0)) <= level
 
-    def crawling(self, best: Point, variance: float) -> bool:
+    def crawling(self, best: Point, local: Local) -> bool:
         """Whether many iterations have gained nothing of statistical weight. Call it once for each."""
         self._trail.append(best.chi2)
-        slight = min(0.1 * variance, 0.01 * best.chi2)
+        slight = min(local.slight, 0.01 * best.chi2)
         self.crawled = len(self._trail) == _PATIENCE and self._trail[0] - best.chi2 < slight
         return self.crawled
 
@@ -116,6 +120,14 @@ def one_sided_suffices(local: Local, scales: Scales, margin: float = 1.0) -> boo
     spread = 0.5 * local.faked / linear.singular_values**2 * (left / len(local.here.residuals)) ** 0.5
     shifts = linear.scale * np.sqrt(linear.vectors**2 @ spread**2)
     return bool((shifts <= margin * _SHIFT * np.abs(local.here.parameters[local.objective.free])).all())
+
+
+def murky(local: Local) -> bool:
+    """Whether noise hides a direction while the misfit is plain to see, so that much may be left to gain."""
+    residuals, chi2 = local.here.residuals, local.here.chi2
+    gross = local.objective.problem.sigma is not None and chi2 > _GROSS * local.dof
+    smooth = np.clip(SIGNIFICANT / len(residuals) ** 0.5, *_SMOOTH)
+    return (gross or residuals[1:] @ residuals[:-1] > smooth * chi2) and local.rescaled().deficient
 
 
 def too_coarse(local: Local) -> str:

@@ -29,6 +29,8 @@ _FREED = 0.05
 """Below this share of its start, it may cross."""
 _BENT = 0.01
 """The model counts as straight as far as the linear one misses only this share of its change."""
+_COASTS = 3
+"""Updates last at most the time of so many iterations: one poor step sets a pace that any crawl beats."""
 _TRUSTED = 3
 _TRIES = 60
 _DOUBTFUL_TRIES = 10
@@ -277,7 +279,9 @@ class Descent:
         pace = math.log(local.here.chi2 / there.chi2) / (1 + self._waves(None))
         design = local.design.copy(order="F")
         weight = 2.0  # The change of slope over a step is twice what its chord shows.
-        while there.chi2 and pace > 0:
+        for _ in range(_COASTS * (1 + self._waves(None))):
+            if not (there.chi2 and pace > 0):
+                return
             step = (there.parameters - local.here.parameters)[objective.free]
             dual = step / local.linear.scale**2
             dual /= dual @ step

@@ -101,10 +101,19 @@ class Local:
         return self.gain > 0.999 * self.here.chi2
 
     @cached_property
+    def dof(self) -> int:
+        return max(self.objective.size - self.linear.rank, 1)
+
+    @cached_property
     def variance(self) -> float:
         """The rise of chi2 that makes one standard error, or less if the data beat their sigmas."""
-        scatter = self.here.chi2 / max(self.objective.size - self.linear.rank, 1)
+        scatter = self.here.chi2 / self.dof
         return scatter if self.objective.problem.sigma is None else min(scatter, 1.0)
+
+    @property
+    def slight(self) -> float:
+        """A gain of no weight beside the misfit that is left."""
+        return self.here.chi2 * min(0.1 / self.dof, 0.01)
 
     def _pressed(self, scale: Vector) -> Mask | None:
         """The parameters that the steepest descent presses against their bounds."""

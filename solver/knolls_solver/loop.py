@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from knolls_solver.convergence import Judge, distance, noise_level, one_sided_suffices, too_coarse
+from knolls_solver.convergence import Judge, distance, murky, noise_level, one_sided_suffices, too_coarse
 from knolls_solver.descent import Descent
 from knolls_solver.differences import Differences, Slopes
 from knolls_solver.ledger import Asking, Ledger
@@ -24,6 +24,8 @@ _MOST_ITERATIONS = 1000
 """Where no budget is given."""
 _CAUTIOUS = 0.3
 """The largest radius of a second search."""
+_NUDGES = 3
+"""How often a search moves off a plateau for a slight gain. From a saddle, once is enough."""
 _RUNAWAY = 100.0
 """The growth beyond its start at which a loose parameter is taken to be on its way to infinity."""
 
@@ -86,6 +88,7 @@ class Loop:
         self._judge = Judge(self.scales, self._tolerance)
         self._dared: tuple[Local, Slopes, str] | None = None
         """Where long steps were last tried, with the verdict there."""
+        self._nudges = 0
         descent = Descent(position, self.scales, self.ledger, rule, self._tolerance)
         while True:
             if position.overdue:
@@ -98,7 +101,7 @@ class Loop:
                     position.slopes, position.stale = None, False
                     continue
                 left = self._limit - self.iterations
-                crawling = self._judge.crawling(position.best[0], local.variance)
+                crawling = self._judge.crawling(position.best[0], local)
                 if (
                     left
                     and not (reason or crawling)
@@ -196,6 +199,9 @@ class Loop:
         if not reason and self._judge.stalled_at_minimum(local, descent.hopeful):
             reason = "no step lowers chi2, and the gradient vanishes"
         there = yield from leave_plateau(local, scales, self.ledger)
+        if there and local.here.chi2 - there.chi2 < local.slight:
+            self._nudges += 1
+            there = there if self._nudges <= _NUDGES else None
         doubtful = not reason or (scales.rough and noise_level(local) > 1)
         lower = self._dared is None or local.here.chi2 < self._dared[0].here.chi2 - local.flutter
         if not there and doubtful and lower and not self._rule.plain:
@@ -234,7 +240,11 @@ class Loop:
         """Suspect an end at which the data no longer hold the parameters that they held on the way."""
         objective, scales, x = self.objective, self.scales, local.here.parameters
         ending = ending._replace(reduced=local.reduced)
-        if local.here.chi2 <= SIGNIFICANT * local.flutter or objective.at_bounds(x)[objective.free].any():
+        if objective.at_bounds(x)[objective.free].any():
+            return ending
+        hidden = ending.converged and scales.relative_noise > 0 and murky(local)
+        # A fit that is exact within the noise needs no second look, unless that noise may be overrated.
+        if local.here.chi2 <= SIGNIFICANT * local.flutter and not (hidden and self._determined):
             return ending
         growth = np.abs(x[objective.free]) / self._typical
         loose = local.rescaled().deficient or not scales.norms.all()
@@ -244,6 +254,12 @@ class Loop:
             if scales.norms[growth.argmax()] or not ending.converged:
                 message = f"Stopped: chi2 keeps falling as {name} runs off. Bound it, or try another start."
                 return Ending(False, message, local.reduced, suspect=True)
+        if hidden:
+            message = (
+                "Stopped in a valley whose slope the model's noise hides. "
+                "Fix an undetermined parameter, or try another start."
+            )
+            return Ending(False, message, local.reduced, suspect=True)
         faded = (scales.norms == 0) & (x != objective.start)[objective.free]
         return ending._replace(
             suspect=bool(faded.any() or (self._determined and loose and growth.max() > 10))

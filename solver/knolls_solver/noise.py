@@ -69,8 +69,8 @@ class Survey:
                 scales.hear(x, reading.noise, reading.change, spacing)
             return
         was_rough = scales.rough
-        if was_rough and self._retries and reading.noise > max(10 * scales.noise, self._here.chi2**0.5):
-            # The residuals would hold such noise. A third derivative fades on a shorter line.
+        if was_rough and self._retries and reading.noise > max(10 * scales.noise, 0.1 * self._here.chi2**0.5):
+            # Such noise would excuse the residuals. A third derivative fades on a shorter line.
             self._retries, self.probes = 0, probes(scales, x, 0.1 * spacing)
             return
         scales.hear(x, reading.noise, reading.change, None if self._widened else spacing)

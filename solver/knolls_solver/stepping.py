@@ -183,7 +183,8 @@ class Scales:
 
     def spacing(self, point: Vector) -> Vector:
         """For the noise probes: wide enough to cross a printed digit, too narrow for a third derivative."""
-        lengths = self.lengths(point)
+        # Parameters that are each linear may multiply one another, and the probes move them all.
+        lengths = np.minimum(self.lengths(point), self.sizes(point))
         wanted = np.clip(self.steps(point, False), 1e-5 * lengths, 0.01 * lengths)
         return np.maximum(wanted, 2 * self.finest(point))
 
