@@ -19,6 +19,7 @@ from knolls_solver.rules import StepRule, TrustRegion
 from knolls_solver.sharpening import sharpen
 from knolls_solver.stepping import Scales
 from knolls_solver.trials import dare
+from knolls_solver.twins import cancel, separate
 
 _MOST_ITERATIONS = 1000
 """Where no budget is given."""
@@ -37,6 +38,8 @@ class Ending(NamedTuple):
     """Of the last Jacobian, if that is at hand."""
     suspect: bool = False
     """Whether another way from the start may well end lower."""
+    flat: Local | None = None
+    """The end, if some direction has no slope there."""
 
 
 class Loop:
@@ -68,11 +71,19 @@ class Loop:
             return Ending(True, "Converged: every parameter is fixed.")
         start, stencil = self.position.here, self.position.stencil
         ending = yield from self._search(self._rule, True)
-        if not ending.suspect or self._rule.plain:
+        if self._rule.plain:
             return ending
-        # A long step may have crossed into a valley that leads nowhere. Short ones follow the slope instead.
+        if ending.suspect:
+            # A long step may have crossed into a valley that leads nowhere. Short ones follow the slope.
+            ending = yield from self._retry(ending, Position(start, None, stencil))
+        if ending.flat and (apart := (yield from separate(ending.flat, self.scales.magnitude, self.ledger))):
+            ending = yield from self._retry(ending, Position(apart, None, None))
+        return ending
+
+    def _retry(self, ending: Ending, position: Position) -> Asking[Ending]:
+        """Search again, with short steps. The lower end counts."""
         first = self.position, self.scales
-        self._first, self.position = self.position.best, Position(start, None, stencil)
+        self._first, self.position = self.position.best, position
         self.scales = Scales(self.objective)
         again = yield from self._search(TrustRegion(_CAUTIOUS), False)
         level, self._first = self._first[0].chi2, None
@@ -242,7 +253,8 @@ class Loop:
         ending = ending._replace(reduced=local.reduced)
         if objective.at_bounds(x)[objective.free].any():
             return ending
-        hidden = ending.converged and scales.relative_noise > 0 and murky(local)
+        hidden = ending.converged and murky(local)
+        hidden = hidden and (scales.relative_noise > 0 or cancel(local, scales.magnitude))
         # A fit that is exact within the noise needs no second look, unless that noise may be overrated.
         if local.here.chi2 <= SIGNIFICANT * local.flutter and not (hidden and self._determined):
             return ending
@@ -253,16 +265,17 @@ class Loop:
             name = objective.names[objective.free[growth.argmax()]]
             if scales.norms[growth.argmax()] or not ending.converged:
                 message = f"Stopped: chi2 keeps falling as {name} runs off. Bound it, or try another start."
-                return Ending(False, message, local.reduced, suspect=True)
+                return Ending(False, message, local.reduced, suspect=True, flat=local)
         if hidden:
             message = (
                 "Stopped in a valley whose slope the model's noise hides. "
                 "Fix an undetermined parameter, or try another start."
             )
-            return Ending(False, message, local.reduced, suspect=True)
+            return Ending(False, message, local.reduced, suspect=True, flat=local)
         faded = (scales.norms == 0) & (x != objective.start)[objective.free]
         return ending._replace(
-            suspect=bool(faded.any() or (self._determined and loose and growth.max() > 10))
+            suspect=bool(faded.any() or (self._determined and loose and growth.max() > 10)),
+            flat=local if loose else None,
         )
 
     def _broken(self, design: Matrix) -> Ending:

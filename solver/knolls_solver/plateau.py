@@ -29,17 +29,11 @@ def leave_plateau(local: Local, scales: Scales, ledger: Ledger) -> Asking[Point 
     home = np.where(ignored, objective.start[objective.free] - values, 0)
     axes = np.eye(len(values))
 
-    def look(steps: list[Vector]) -> Asking[list[Point]]:
-        points = [objective.moved(here.parameters, step) for step in steps]
-        new = [point for point in points if not np.array_equal(point, here.parameters)]
-        yield from ledger.fetch([Request(point, objective.problem.analytic) for point in new])
-        return [objective.point(point, ledger[point]) for point in new]
-
     steps = [home, *_aside(local, scales.units(here.parameters))]
     for k in np.flatnonzero(ignored):
         changes = sizes[k], -sizes[k], home[k], *((multiple - 1) * values[k] for multiple in _NEAR)
         steps += [change * axes[k] for change in changes]
-    found = yield from look(steps)
+    found = yield from look(local, steps, ledger)
     level = here.chi2 - SIGNIFICANT * local.flutter
     if not any(there.chi2 < level for there in found):
         for there in found:
@@ -52,8 +46,17 @@ def leave_plateau(local: Local, scales: Scales, ledger: Ledger) -> Asking[Point 
             for reach in _FAR
             for sign in (1, -1)
         ]
-        found = yield from look(far)
+        found = yield from look(local, far, ledger)
     return min((there for there in found if there.chi2 < level), key=lambda there: there.chi2, default=None)
+
+
+def look(local: Local, steps: list[Vector], ledger: Ledger) -> Asking[list[Point]]:
+    """The ends of those steps that change the point, evaluated in one round."""
+    objective, x = local.objective, local.here.parameters
+    points = [objective.moved(x, step) for step in steps]
+    new = [point for point in points if not np.array_equal(point, x)]
+    yield from ledger.fetch([Request(point, objective.problem.analytic) for point in new])
+    return [objective.point(point, ledger[point]) for point in new]
 
 
 def _aside(local: Local, units: Vector) -> list[Vector]:
