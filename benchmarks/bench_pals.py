@@ -135,8 +135,9 @@ def main():
         (folder / "settings.toml").write_text(SETTINGS)
         one_core(folder)
         spectra = simulated(folder, 2000)
-        one, two = (batch(folder, spectra, workers)[0] for workers in (1, 2))
-        times = f"{one:.1f} s on one worker, {two:.1f} s on two"
+        turns = [[batch(folder, spectra, workers)[0] for workers in (1, 2)] for _ in range(3)]
+        one, two = np.median(turns, axis=0)
+        times = f"{one:.1f} s on one worker, {two:.1f} s on two (medians of 3)"
         print(f"2000 spectra, the whole command: {times}; {one / two:.2f} times (target 1.7)")
         # With every nonlinear term fixed, a fit is quick and its results are nearly as large.
         fixed = "--lifetimes", "0.2F,0.45F,3.2F", "--time-zero", "285.6F"
