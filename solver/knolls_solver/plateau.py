@@ -5,8 +5,9 @@ import numpy as np
 from knolls_solver.ledger import Asking, Ledger
 from knolls_solver.local import SIGNIFICANT, Local
 from knolls_solver.objective import Point
-from knolls_solver.problem import Request, Vector
+from knolls_solver.problem import Vector
 from knolls_solver.stepping import Scales, unrelated
+from knolls_solver.trials import look
 
 _NEAR = (0.5, 0.1, 1e-2, 1e-4, 3.0)
 """Multiples of the parameter's value."""
@@ -48,15 +49,6 @@ def leave_plateau(local: Local, scales: Scales, ledger: Ledger) -> Asking[Point 
         ]
         found = yield from look(local, far, ledger)
     return min((there for there in found if there.chi2 < level), key=lambda there: there.chi2, default=None)
-
-
-def look(local: Local, steps: list[Vector], ledger: Ledger) -> Asking[list[Point]]:
-    """The ends of those steps that change the point, evaluated in one round."""
-    objective, x = local.objective, local.here.parameters
-    points = [objective.moved(x, step) for step in steps]
-    new = [point for point in points if not np.array_equal(point, x)]
-    yield from ledger.fetch([Request(point, objective.problem.analytic) for point in new])
-    return [objective.point(point, ledger[point]) for point in new]
 
 
 def _aside(local: Local, units: Vector) -> list[Vector]:

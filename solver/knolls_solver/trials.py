@@ -90,22 +90,28 @@ def assess(local: Local, outcome: Outcome) -> Outcome:
     return outcome._replace(promise=promise, mend=mend)
 
 
+def look(local: Local, steps: list[Vector], ledger: Ledger) -> Asking[list[Point]]:
+    """The end of each step, evaluated in one round. A step that changes nothing ends at `local.here`."""
+    objective, here = local.objective, local.here
+    points = [objective.moved(here.parameters, step) for step in steps]
+    new = {k: point for k, point in enumerate(points) if not np.array_equal(point, here.parameters)}
+    yield from ledger.fetch([Request(point, objective.problem.analytic) for point in new.values()])
+    return [objective.point(point, ledger[point]) if k in new else here for k, point in enumerate(points)]
+
+
 def dare(local: Local, rough: bool, ledger: Ledger) -> Asking[Point | None]:
     """Where short steps fail, try long ones: across a gap in the model, or along a valley full of noise.
 
     If the model is `rough`, the point may be a higher one on the valley's wall.
     """
-    objective, linear, here = local.objective, local.linear, local.here
+    linear, here = local.linear, local.here
     steps = {damping: local.step(damping) for damping in map(linear.damping_for, _DARING)}
-    trials = [Trial(step, objective.moved(here.parameters, step), damping) for damping, step in steps.items()]
-    trials = [trial for trial in trials if (trial.point != here.parameters).any()]
-    yield from ledger.fetch([Request(trial.point, objective.problem.analytic) for trial in trials])
-    for trial in trials:
-        there = objective.point(trial.point, ledger[trial.point])
+    found = yield from look(local, list(steps.values()), ledger)
+    for (damping, step), there in zip(steps.items(), found, strict=True):
         if there.chi2 < here.chi2 - SIGNIFICANT * local.flutter:
             return there
         if rough and here.chi2 + local.flutter < there.chi2 < np.inf:
-            promise, _ = _mended(local, trial, there, 0.3)
+            promise, _ = _mended(local, Trial(step, there.parameters, damping), there, 0.3)
             if promise - here.chi2 < 0.01 * (there.chi2 - here.chi2):
                 return there
     return None

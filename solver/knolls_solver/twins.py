@@ -10,8 +10,8 @@ from knolls_solver.ledger import Asking, Ledger
 from knolls_solver.linear import length
 from knolls_solver.local import Local
 from knolls_solver.objective import Point
-from knolls_solver.plateau import look
 from knolls_solver.problem import Vector
+from knolls_solver.trials import look
 
 _PARALLEL = 0.999
 """The least cosine between the columns of twins."""
@@ -26,11 +26,11 @@ def separate(local: Local, magnitude: float, ledger: Ledger) -> Asking[Point | N
     """A start for another search, if terms have merged. `magnitude` is the length of the model's values."""
     values, norms = local.here.parameters[local.objective.free], local.reduced.norms
     pairs, terms = _twins(local), np.abs(values) * norms
-    if len(pairs) < 2 and not cancel(local, magnitude):
+    if len(pairs) < 2 and not _cancel(local, pairs, magnitude):
         return None
     slides = {(i, j): _slide(local, i, j) for i, j in pairs if values[j]}
     found = yield from look(local, list(slides.values()), ledger)
-    if not found or len(found) < len(slides):
+    if not found or any(there is local.here for there in found):
         return None
     amplitudes, there = min(zip(slides, found, strict=True), key=lambda entry: entry[1].chi2)
     step, term = slides[amplitudes], terms[amplitudes[1]]
@@ -44,16 +44,20 @@ def separate(local: Local, magnitude: float, ledger: Ledger) -> Asking[Point | N
         step *= 1 - _CANCELLING**0.5 * magnitude / term
     else:
         return None
-    found = yield from look(local, [step], ledger)
-    return next((there for there in found if there.chi2 < np.inf), None)
+    (there,) = yield from look(local, [step], ledger)
+    return there if there is not local.here and there.chi2 < np.inf else None
 
 
 def cancel(local: Local, magnitude: float) -> bool:
     """Whether twins have effects far larger than the model's values, and opposite."""
+    return _cancel(local, _twins(local), magnitude)
+
+
+def _cancel(local: Local, pairs: list[tuple[int, int]], magnitude: float) -> bool:
     terms = local.reduced.factor * local.here.parameters[local.objective.free]
     return any(
         length(terms[:, j]) > _CANCELLING * max(magnitude, length(terms[:, i] + terms[:, j]))
-        for i, j in _twins(local)
+        for i, j in pairs
     )
 
 
